@@ -1,0 +1,62 @@
+"""The flags that several commands share."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+from signalanalysis.io.format import Option, Reader, Writer
+from signalanalysis.io.registry import readers
+
+
+def _channel_list(text: str) -> list[str]:
+    # Labels such as "CS 1,2" hold commas, so a semicolon takes over as the separator.
+    return [name.strip() for name in text.split(";" if ";" in text else ",") if name.strip()]
+
+
+_COMMON = (
+    Option("format", "the file's format, if its content does not tell"),
+    Option("fs", "sampling rate in Hz", float),
+    Option("units", "unit of the values where the file states none: V, mV, uV"),
+    Option("gain", "counts per mV, in place of the file's (1000 for LUDB)", float),
+    Option(
+        "channels", "channels to read, such as I,II,V1; separate by ; if a name holds a comma", _channel_list
+    ),
+    Option("start", "first time to read, in seconds", float),
+    Option("stop", "time at which to stop reading, in seconds", float),
+)
+
+
+def options_of(formats: Iterable[Reader | Writer]) -> list[Option]:
+    """The formats' own options, each name once, with the formats that take it named in its help."""
+    takers: dict[str, list[tuple[str, Option]]] = {}
+    for format in formats:
+        for option in format.options:
+            takers.setdefault(option.name, []).append((format.name, option))
+    return [
+        Option(name, f"{', '.join(taker for taker, _ in found)}: {found[0][1].help}", found[0][1].parse)
+        for name, found in takers.items()
+    ]
+
+
+def add_flags(parser: argparse.ArgumentParser, title: str, options: Iterable[Option]) -> None:
+    """A flag for each option, under a heading."""
+    group = parser.add_argument_group(title)
+    for option in options:
+        how: dict[str, Any] = {"type": option.parse} if option.parse else {"action": "store_true"}
+        flag = f"--{option.name.replace('_', '-')}"
+        group.add_argument(flag, default=None, help=option.help.replace("%", "%%"), **how)
+
+
+def given(args: argparse.Namespace, options: Iterable[Option]) -> dict[str, Any]:
+    """The values of the options whose flags were used."""
+    return {o.name: getattr(args, o.name) for o in options if getattr(args, o.name) is not None}
+
+
+def add_reader_flags(parser: argparse.ArgumentParser) -> None:
+    """A flag for each option of `read`."""
+    add_flags(parser, "reading", [*_COMMON, *options_of(readers())])
+
+
+def reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `read` that the flags give."""
+    return given(args, [*_COMMON, *options_of(readers())])

@@ -1,0 +1,1 @@
+"""Recordings, lead names and algebra, units and errors."""

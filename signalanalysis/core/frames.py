@@ -1,0 +1,121 @@
+"""Between `Recording` and the DataFrames that users hold."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from signalanalysis.core.channels import Channel
+from signalanalysis.core.errors import OptionError
+from signalanalysis.core.recording import Annotation, Recording
+from signalanalysis.core.standard import positive_number, with_standard_channels, with_standard_leads
+from signalanalysis.core.units import voltage_option
+
+
+def to_frame(recording: Recording) -> pd.DataFrame:
+    """All samples, with the time in seconds as the index."""
+    index = pd.Index(recording.times(), name="time")
+    return pd.DataFrame(recording.samples(), index=index, columns=recording.names, copy=False)
+
+
+def rate_of(index: pd.Index) -> float:
+    """The sampling rate in Hz of an evenly spaced index in seconds."""
+    if not pd.api.types.is_numeric_dtype(index) or len(index) < 2:
+        raise OptionError("the index must be time in seconds and have two rows or more to give a rate")
+    times = index.to_numpy(dtype=float)
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    # Times rounded when they were saved stay within half a step; a dropped row does not.
+    if not step > 0 or not np.abs(np.diff(times) - step).max() < 0.6 * step:
+        raise OptionError("the index is not evenly spaced time: resample it, or fill its gaps with NaN rows")
+    return float(f"{1 / step:.10g}")
+
+
+def from_array(
+    samples: Any, fs: float, names: Sequence[str] | None = None, units: str = "mV", start_time: float = 0.0
+) -> Recording:
+    """A standardised recording over a copy of a user's samples x channels."""
+    try:
+        values = np.ma.filled(np.ma.array(samples, dtype=np.float64, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"the samples must be a table of numbers: {error}") from error
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or not values.size:
+        raise OptionError(
+            f"the samples must be samples x channels and not empty; the shape is {values.shape}"
+        )
+    width = values.shape[1]
+    if names is None:
+        if width > max(len(values), 15):
+            raise OptionError(f"the shape {values.shape} looks like channels x samples: transpose it")
+        names = [f"ch{number + 1}" for number in range(width)]
+    names = [names] if isinstance(names, str) else list(names)
+    if len(names) != width:
+        hint = ": transpose it to samples x channels" if len(names) == len(values) else ""
+        raise OptionError(f"{len(names)} channel names were given for an array of shape {values.shape}{hint}")
+    channels = [Channel(str(name), gain=1 / voltage_option(units)) for name in names]
+    rate = positive_number(fs, "fs", "the signal")
+    recording = Recording.from_stored(values, rate, channels, start_time=start_time)
+    return with_standard_leads(with_standard_channels(recording))
+
+
+def from_frame(frame: pd.DataFrame, fs: float | None = None, units: str = "mV") -> Recording:
+    """A standardised recording from a user's frame: time in seconds as index or column, or `fs`."""
+    clock = [name for name in frame.columns if str(name).strip().lower() in ("time", "t", "time_s")]
+    frame = frame.set_index(clock[0]) if clock else frame
+    counts_rows = pd.api.types.is_integer_dtype(frame.index)
+    if fs is None and counts_rows:
+        raise OptionError("the frame's index counts rows: pass fs=, or index it by time in seconds")
+    if isinstance(frame.index, pd.TimedeltaIndex | pd.DatetimeIndex) and len(frame):
+        frame = frame.set_axis((frame.index - frame.index[0]).total_seconds())
+    start = (
+        float(frame.index[0]) if fs is None and pd.api.types.is_float_dtype(frame.index) and len(frame) else 0
+    )
+    rate = rate_of(frame.index) if fs is None else fs
+    return from_array(
+        frame.to_numpy(na_value=np.nan), rate, [str(name) for name in frame.columns], units, start
+    )
+
+
+def with_frame(recording: Recording, frame: pd.DataFrame) -> Recording:
+    """The recording with its samples replaced by a frame that a user may have changed in any way."""
+    known = {channel.name: channel for channel in recording.channels}
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    channels = [known.get(str(name), Channel(str(name))) for name in frame.columns]
+    stored = values * [c.gain for c in channels] + [c.baseline for c in channels]
+    counts = np.rint(stored)
+    # Channels that are still whole counts keep them, so that writing them loses nothing.
+    with np.errstate(invalid="ignore"):
+        whole = ~(np.abs(stored - counts) > 1e-6).any(axis=0) & np.array([c.digital for c in channels], bool)
+    channels = [
+        channel if exact else replace(channel, gain=1.0, baseline=0.0, digital=False)
+        for channel, exact in zip(channels, whole, strict=True)
+    ]
+    fs = rate_of(frame.index) if len(frame) > 1 else recording.fs
+    held = Recording.from_stored(
+        np.where(whole, counts, values),
+        recording.fs if abs(fs / recording.fs - 1) < 1e-7 else fs,
+        channels,
+        start_time=float(frame.index[0]) if len(frame) else 0.0,
+        meta=recording.meta,
+        annotations=recording.annotations,
+        flags=recording.flags,
+    )
+    return with_standard_channels(held)
+
+
+def annotation_frame(recording: Recording) -> pd.DataFrame:
+    """The annotations as a table. `sample` is the nearest row of the recording."""
+    types = {"time": float, "type": str, "subtype": int, "channel": int, "number": int, "text": str}
+    table = pd.DataFrame(list(recording.annotations), columns=list(Annotation._fields)).astype(types)
+    table.insert(1, "sample", np.rint((table["time"] - recording.start_time) * recording.fs).astype(int))
+    return table
+
+
+def annotations_from(table: pd.DataFrame) -> list[Annotation]:
+    """The rows of an annotation table, which needs at least a `time` column."""
+    if "time" not in table:
+        raise OptionError("the annotations need a column 'time', in seconds")
+    rows = table[[name for name in Annotation._fields if name in table]].to_dict("records")
+    return [Annotation(**{str(key): value for key, value in row.items() if pd.notna(value)}) for row in rows]

@@ -1,0 +1,97 @@
+"""From a recording as its source describes it to our names, units, order and leads."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from signalanalysis.core.arrays import Floats
+from signalanalysis.core.channels import Channel, standardised
+from signalanalysis.core.errors import Flag, OptionError, warn
+from signalanalysis.core.leads import LIMB_WEIGHTS, STANDARD_ORDER, printed_name, unique_names
+from signalanalysis.core.recording import Recording
+
+#: Share of the limb leads' size by which II may differ from I + III before the leads count as wrong.
+#: Rounding and per-lead device filters stay under it.
+EINTHOVEN_TOLERANCE = 0.08
+_CHECKED_SECONDS = 10
+
+
+def positive_number(value: object, option: str, source: str) -> float:
+    """The value of an option that must be a finite number above zero."""
+    if not isinstance(value, Real) or not math.isfinite(value) or float(value) <= 0:
+        raise OptionError(f"{source}: {option} must be a number above zero, not {value!r}")
+    return float(value)
+
+
+def with_standard_channels(recording: Recording) -> Recording:
+    """Our channel names, made unique, and voltages in mV."""
+    channels = [standardised(channel) for channel in recording.channels]
+    wanted = [channel.name or f"ch{number}" for number, channel in enumerate(channels, 1)]
+    names = unique_names(wanted)
+    if renamed := [new for old, new in zip(wanted, names, strict=True) if old != new]:
+        warn(f"{recording.source}: channels share a name; the later ones are called {', '.join(renamed)}")
+    named = (c if c.name == name else replace(c, name=name) for c, name in zip(channels, names, strict=True))
+    return replace(recording, channels=tuple(named))
+
+
+def with_standard_leads(recording: Recording) -> Recording:
+    """Missing limb leads derived from I and II, and the standard leads first, in their usual order.
+
+    A recording with electrograms stays as its lab arranged it.
+    """
+    if any(channel.intracardiac for channel in recording.channels):
+        return recording
+    names = recording.names
+    missing = [lead for lead in LIMB_WEIGHTS if lead not in names]
+    if missing and "LI" in names and "LII" in names:
+        terms = names.index("LI"), names.index("LII")
+        sums = [(channel, {i: 1.0}) for i, channel in enumerate(recording.channels)]
+        for lead in missing:
+            channel = Channel(lead, kind="surface", label=printed_name(lead))
+            sums.append((channel, dict(zip(terms, LIMB_WEIGHTS[lead], strict=True))))
+        recording = recording.combine(sums)
+    names = recording.names
+    standard = [lead for lead in STANDARD_ORDER if lead in names]
+    return recording.select(standard + [name for name in names if name not in standard])
+
+
+def limb_mismatch(samples: Floats, names: list[str]) -> float:
+    """How far the limb leads are from Einthoven's and Goldberger's identities, as a share of their size.
+
+    NaN when there are under three limb leads or nothing to compare.
+    """
+    present = [lead for lead in LIMB_WEIGHTS if lead in names]
+    if len(present) < 3:
+        return math.nan
+    limb = samples[:, [names.index(lead) for lead in present]]
+    limb = limb[np.isfinite(limb).all(axis=1)].astype(np.float64)
+    if len(limb) < 3:
+        return math.nan
+    limb -= limb.mean(axis=0)
+    weights = np.array([LIMB_WEIGHTS[lead] for lead in present])
+    off_plane = np.eye(len(present)) - weights @ np.linalg.pinv(weights)
+    size = np.linalg.norm(limb)
+    return float(np.linalg.norm(limb @ off_plane) / size) if size else math.nan
+
+
+def with_gain_check(recording: Recording) -> Recording:
+    """Warn and flag when the stored counts obey II = I + III and the file's gains break it."""
+    limb = [i for i, name in enumerate(recording.names) if name in LIMB_WEIGHTS]
+    gains = np.array([recording.channels[i].gain for i in limb])
+    if len(limb) < 3 or np.allclose(gains, gains[0], rtol=0.005):
+        return recording
+    names = [recording.names[i] for i in limb]
+    rows = min(recording.n_samples, max(100, round(_CHECKED_SECONDS * recording.fs)))
+    counts = recording.fetch(0, rows, limb)
+    in_counts, scaled = limb_mismatch(counts, names), limb_mismatch(counts / gains, names)
+    if not (in_counts < 0.5 * scaled and scaled > 0.005):
+        return recording
+    message = (
+        "The stored counts obey II = I + III but the values scaled by the file's gains do not, so those "
+        "gains are not true mV. Amplitudes, axes and VCGs are wrong until you give the counts per mV: "
+        "gain=1000 for LUDB (--gain 1000)."
+    )
+    warn(f"{recording.source}: {message}")
+    return replace(recording, flags=(*recording.flags, Flag("inconsistent_gains", message)))

@@ -1,0 +1,1 @@
+"""Beats, pacing spikes, wave limits, beat classes and the median beat."""

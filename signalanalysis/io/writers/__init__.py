@@ -1,0 +1,1 @@
+"""One module for each format written. Each defines `WRITER`, which the registry finds by itself."""

@@ -1,0 +1,1 @@
+"""Intervals, amplitudes, vector, electrogram and atrial measures, and quality."""
