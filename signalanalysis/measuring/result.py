@@ -1,0 +1,121 @@
+"""The result of `measure()`."""
+
+import html
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from signalanalysis.core.errors import Flag
+
+#: The summary's headline values: key, label, unit, decimals.
+HEADLINES = (
+    ("n_beats", "Beats", "", 0),
+    ("heart_rate_bpm", "Heart rate", "/min", 0),
+    ("rr_ms", "RR", "ms", 0),
+    ("p_ms", "P duration", "ms", 0),
+    ("pr_ms", "PR", "ms", 0),
+    ("qrs_ms", "QRS duration", "ms", 0),
+    ("qt_ms", "QT", "ms", 0),
+    ("qtc_bazett_ms", "QTc Bazett", "ms", 0),
+    ("qtc_fridericia_ms", "QTc Fridericia", "ms", 0),
+    ("p_axis_deg", "P axis", "deg", 0),
+    ("qrs_axis_deg", "QRS axis", "deg", 0),
+    ("t_axis_deg", "T axis", "deg", 0),
+    ("qrs_area_mv_ms", "QRS area", "mV ms", 1),
+    ("qrst_angle_mean_deg", "Mean QRS-T angle", "deg", 0),
+    ("qrst_angle_peak_deg", "Peak QRS-T angle", "deg", 0),
+    ("svg_mv_ms", "Ventricular gradient", "mV ms", 1),
+    ("sai_qrst_mv_ms", "SAI QRST", "mV ms", 1),
+)
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a summary value stands for "not measured"."""
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def headline_rows(summary: dict[str, Any], device: dict[str, Any]) -> list[tuple[str, str, str, str, str]]:
+    """Label, value, uncertainty, unit and the device's value of each headline, as text."""
+
+    def text(value: Any, decimals: int, absent: str) -> str:
+        return absent if is_missing(value) else f"{value:z.{decimals}f}"
+
+    rows = []
+    for key, label, unit, decimals in HEADLINES:
+        error = text(summary.get(f"{key}_error"), decimals, "")
+        ours, theirs = text(summary.get(key), decimals, "-"), text(device.get(key), decimals, "")
+        rows.append((label, ours, error and f"±{error}", unit, theirs))
+    return rows
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Measurements:
+    """What was measured on one recording. What could not be measured is NaN, and a flag says why.
+
+    Attributes
+    ----------
+    summary : dict
+        Values for the whole recording, with the unit in each key. Every recording of a class has the same
+        keys. ``qt_ms_error`` and its like are half-widths that hold about 90 % of errors.
+    beats : DataFrame
+        A row for each beat: `time` (s), `class`, its global limits (s) and intervals (ms). `aligned_time`
+        is where the median beat's zero falls in it, and is NaN for a beat that is not in the median.
+    waves : DataFrame
+        A row for each wave: `beat`, `lead` (a channel or ``"global"``), `wave`, and `onset`, `peak` and
+        `offset` in seconds. A P wave that leads to no beat has `beat` -1.
+    median_beat : DataFrame
+        The median of the dominant beats in mV, zero just before the QRS. Its index is in seconds from the
+        main deflection of the QRS.
+    median_vcg : DataFrame
+        The median beat as `x`, `y` and `z`; empty when there is no trustworthy VCG.
+    fiducials : dict
+        The median beat's limits in seconds on its index: `p_onset`, `p_peak` ... `t_offset`.
+    leads : DataFrame
+        A row for each lead: wave amplitudes and ST levels in mV, and its own intervals in ms.
+    flags : list of Flag
+        Quality findings, each with a stable `code` and a `message`.
+    settings : dict
+        Library version, model version and every option.
+    activations, channels : DataFrame
+        For an `Egm`: a row for each activation, and a row for each intracardiac channel. Else empty.
+    """
+
+    summary: dict[str, Any]
+    beats: pd.DataFrame
+    waves: pd.DataFrame
+    median_beat: pd.DataFrame
+    median_vcg: pd.DataFrame
+    fiducials: dict[str, float]
+    leads: pd.DataFrame
+    flags: list[Flag]
+    settings: dict[str, Any]
+    activations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    channels: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def to_json(self) -> str:
+        """The summary, flags and settings as JSON, with null for what is missing."""
+        summary = {key: None if is_missing(value) else value for key, value in self.summary.items()}
+        content = {
+            "summary": summary,
+            "flags": [asdict(flag) for flag in self.flags],
+            "settings": self.settings,
+        }
+        return json.dumps(content, indent=2, allow_nan=False, default=str)
+
+    def __repr__(self) -> str:
+        rows = headline_rows(self.summary, {})
+        lines = [
+            f"  {label:<22}{value:>7} {error:<5}{unit}".rstrip() for label, value, error, unit, _ in rows
+        ]
+        return "\n".join(["Measurements", *lines, *(f"  {flag.code}: {flag.message}" for flag in self.flags)])
+
+    def _repr_html_(self) -> str:
+        cells = (
+            "".join(f"<td>{html.escape(c)}</td>" for c in row[:4]) for row in headline_rows(self.summary, {})
+        )
+        flags = (f"<li><b>{html.escape(f.code)}</b>: {html.escape(f.message)}</li>" for f in self.flags)
+        rows = "".join(f"<tr>{row}</tr>" for row in cells)
+        return f"<table><caption>Measurements</caption>{rows}</table><ul>{''.join(flags)}</ul>"
