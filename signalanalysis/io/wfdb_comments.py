@@ -1,0 +1,104 @@
+"""What a WFDB header's comments, and PTB-XL's and LUDB's tables, say about a record."""
+
+import ast
+import csv
+import io
+import math
+import os
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from signalanalysis.core.errors import FormatError, MissingFileError, OptionError
+from signalanalysis.io.wfdb_header import START_COMMENT, Header
+
+_AGE = re.compile(r"(?:^|<)age>?\s*:\s*(\d+(?:\.\d+)?)", re.IGNORECASE)
+_SEX = re.compile(r"(?:^|<)sex>?\s*:\s*(f|m)(?:emale|ale)?\b", re.IGNORECASE)
+_AGE_AND_SEX = re.compile(r"(\d{1,3}|-1|\?) ([FM])(?: |$)")  # MIT-BIH's first comment
+_SEXES = {"f": "female", "m": "male"}
+#: Comments that name a person. They go to ``meta["patient"]``, and so reach an output only when asked for.
+_IDENTIFIER = re.compile(
+    r"<?(?:(?P<id>(?:patient|subject)[ _]?id|mrn)|(?P<name>(?:patient[ _]?)?name)"
+    r"|(?P<birth_date>(?:patient[ _]?)?birth[ _]?date|date of birth|dob))>?\s*:\s*(?=\S)",
+    re.IGNORECASE,
+)
+_OLDEST = 150  # PTB-XL writes 300 for anyone over 89
+
+
+def described(header: Header, comments_file: str | os.PathLike[str] | None) -> tuple[dict[str, Any], float]:
+    """A record's `meta`, and the time of its first sample in seconds."""
+    meta: dict[str, Any] = {"comments": []}
+    start_time = 0.0
+    if header.recorded_at:
+        meta["recorded_at"] = header.recorded_at
+    for comment in header.comments:
+        if comment.startswith(START_COMMENT):
+            start_time = float(comment.removeprefix(START_COMMENT))
+        elif identifier := _IDENTIFIER.match(comment):
+            meta.setdefault("patient", {})[identifier.lastgroup] = comment[identifier.end() :]
+        else:
+            meta["comments"].append(comment)
+            if age := _AGE.search(comment):
+                _note_age(meta, age[1])
+            if sex := _SEX.search(comment):
+                meta["sex"] = _SEXES[sex[1].lower()]
+    if header.comments and (both := _AGE_AND_SEX.match(header.comments[0])):
+        _note_age(meta, both[1])
+        meta["sex"] = _SEXES[both[2].lower()]
+    if comments_file is not None:
+        _add_row(meta, header.path, Path(comments_file).expanduser())
+    return meta, start_time
+
+
+def _note_age(meta: dict[str, Any], text: object) -> None:
+    age = _typed(str(text))
+    if isinstance(age, int | float) and 0 <= age < _OLDEST:
+        meta["age_years"] = float(age)
+
+
+def _add_row(meta: dict[str, Any], header: Path, table: Path) -> None:
+    if not table.is_file():
+        raise MissingFileError(f"the comments_file {table} does not exist")
+    status = table.stat()
+    cells = _rows_by_record(table.absolute(), status.st_mtime_ns, status.st_size).get(header.stem)
+    if cells is None:
+        raise OptionError(f"{table} has no row for the record {header.stem}: is it that database's table?")
+    row = {column: _typed(cell) for column, cell in cells.items()}
+    if "scp_codes" in row:
+        try:
+            row["scp_codes"] = dict(ast.literal_eval(cells["scp_codes"]))
+        except (ValueError, SyntaxError, TypeError):
+            raise FormatError(f"{table} is damaged: the scp_codes of {header.stem} cannot be read") from None
+    if "patient_id" in row and not math.isnan(patient := row.pop("patient_id")):
+        meta.setdefault("patient", {})["id"] = f"{patient:.0f}"
+    _note_age(meta, row.get("age", row.get("Age")))
+    sex = {0: "male", 1: "female"}.get(row.get("sex", -1)) or _SEXES.get(str(row.get("Sex")).lower())
+    if sex:
+        meta["sex"] = sex
+    if isinstance(date := row.get("recording_date"), str):
+        meta["recorded_at"] = date.replace(" ", "T")
+    meta["comments"].append(row)
+    meta["files"] = [table.absolute()]
+
+
+@lru_cache(maxsize=2)
+def _rows_by_record(table: Path, modified: int, size: int) -> dict[str, dict[str, str]]:
+    """A table's rows by record name. Cached, since scripts pass the same table with each of its records."""
+    text = table.read_bytes().decode("utf-8-sig", "replace")
+    rows = csv.DictReader(io.StringIO(text, newline=""), restval="")
+    keys = [key for key in ("filename_hr", "filename_lr", "ID") if key in (rows.fieldnames or ())]
+    if not keys:
+        raise FormatError(f"{table} is neither PTB-XL's nor LUDB's table: it has no filename_hr or ID column")
+    return {row[key].strip().rpartition("/")[2]: row for row in rows for key in keys}
+
+
+def _typed(cell: str) -> Any:
+    """A cell as pandas would give it: a number, a truth value, text, or NaN for an empty one."""
+    cell = str(cell).strip()
+    for number in (int, float):
+        try:
+            return number(cell or "nan")
+        except ValueError:
+            continue
+    return {"True": True, "False": False}.get(cell, cell)
