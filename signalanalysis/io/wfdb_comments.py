@@ -3,9 +3,9 @@
 import ast
 import csv
 import io
-import math
 import os
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,15 @@ def described(header: Header, comments_file: str | os.PathLike[str] | None) -> t
     return meta, start_time
 
 
+def comments_with_row(meta: Mapping[str, Any]) -> list[Any]:
+    """A signal's `comments`: the file's own, then the whole of its row in `comments_file` as a dict."""
+    comments = list(meta.get("comments", ()))
+    if row := meta.get("database_row"):
+        patient = meta.get("patient", {}).get("id")
+        comments.append(row if patient is None else {**row, "patient_id": _typed(patient)})
+    return comments
+
+
 def _note_age(meta: dict[str, Any], text: object) -> None:
     age = _typed(str(text))
     if isinstance(age, int | float) and 0 <= age < _OLDEST:
@@ -70,15 +79,15 @@ def _add_row(meta: dict[str, Any], header: Path, table: Path) -> None:
             row["scp_codes"] = dict(ast.literal_eval(cells["scp_codes"]))
         except (ValueError, SyntaxError, TypeError):
             raise FormatError(f"{table} is damaged: the scp_codes of {header.stem} cannot be read") from None
-    if "patient_id" in row and not math.isnan(patient := row.pop("patient_id")):
-        meta.setdefault("patient", {})["id"] = f"{patient:.0f}"
+    if row.pop("patient_id", None) is not None and (patient := cells["patient_id"].strip()):
+        meta.setdefault("patient", {})["id"] = patient.removesuffix(".0")
     _note_age(meta, row.get("age", row.get("Age")))
     sex = {0: "male", 1: "female"}.get(row.get("sex", -1)) or _SEXES.get(str(row.get("Sex")).lower())
     if sex:
         meta["sex"] = sex
     if isinstance(date := row.get("recording_date"), str):
         meta["recorded_at"] = date.replace(" ", "T")
-    meta["comments"].append(row)
+    meta["database_row"] = row
     meta["files"] = [table.absolute()]
 
 
