@@ -1,0 +1,148 @@
+"""The small convolutional network that gives each 100 ms frame its share of a beat.
+
+A beat between two frames' centres is split between them in proportion, so the two shares add up to the
+beat's probability and their balance gives its time. `training/beats` holds the same layers in PyTorch.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from signalanalysis.core.errors import SignalError
+
+Weights = dict[str, np.ndarray]
+
+WEIGHTS_VERSION = 1
+RATE = 100  # Hz
+FRAME = 10  # samples
+BLOCK = 10  # frames: the step of the slow context
+WINDOW = 48  # samples that the first layer sees of each frame
+MARGIN = (WINDOW - FRAME) // 2  # samples that a trace carries before its first block and after its last
+RHYTHM_REACH = 24  # frames to either side
+LEAD_LAYERS = (("lead1", 1), ("lead2", 3))  # name, dilation
+JOINT_LAYERS = (("joint1", 1), ("joint2", 2))
+
+_CHUNK_LEAD_BLOCKS = 240  # worked on at once, so that the layers stay in the processor's cache
+_CHUNK_MARGIN_BLOCKS = 6  # more than the network can see
+
+
+@cache
+def shipped_weights() -> Weights:
+    return load_weights(Path(__file__).parent / "weights" / "beats.npz")
+
+
+def load_weights(path: Path) -> Weights:
+    with np.load(path) as stored:
+        if stored["version"] > WEIGHTS_VERSION:
+            raise SignalError(f"{path} holds beat weights of a newer format; upgrade signalanalysis.")
+        return {name: stored[name] for name in stored.files}
+
+
+def local_scale(traces: np.ndarray) -> np.ndarray:
+    """The usual steepest slope around each block (leads x blocks), which makes the input free of units."""
+    inner = traces[:, MARGIN - 1 : 1 - MARGIN]
+    slope = inner[:, 2:] - inner[:, :-2]
+    steepest = np.abs(slope, out=slope).reshape(len(traces), -1, FRAME * BLOCK).max(axis=2)
+    # This mean of fourth roots, weighted by themselves, ignores flat blocks and yields little to artefacts.
+    root = np.sqrt(np.sqrt(steepest))
+    powers = np.stack([root * root, root + np.float32(1e-12)])
+    near, whole = _sum_nearby(powers[..., None], 3)[..., 0], powers.sum(axis=2, keepdims=True)
+    return (near[0] / near[1]) ** 4 + 0.05 * (whole[0] / whole[1]) ** 4 + np.float32(1e-30)
+
+
+def beat_shares(traces: np.ndarray, scale: np.ndarray, usable: np.ndarray, weights: Weights) -> np.ndarray:
+    """Each frame's share of a beat, from 0 to 1.
+
+    `traces` is leads x samples at `RATE`, in whole blocks between two margins; `scale` is leads x blocks;
+    `usable` is leads x frames, and false where a lead has nothing to say.
+    """
+    n_leads, n_blocks = scale.shape
+    windows = _windows(traces, WINDOW, FRAME)
+    step = max(_CHUNK_LEAD_BLOCKS // n_leads, 10 * _CHUNK_MARGIN_BLOCKS)
+    shares = []
+    for first in range(0, n_blocks, step):
+        start, stop = max(first - _CHUNK_MARGIN_BLOCKS, 0), first + step + _CHUNK_MARGIN_BLOCKS
+        frames = slice(start * BLOCK, stop * BLOCK)
+        leads = _lead_features(windows[:, frames], scale[:, start:stop], weights)
+        chunk = _joint_shares(_pool_leads(leads, usable[:, frames], weights), weights)
+        shares.append(chunk[(first - start) * BLOCK :][: step * BLOCK])
+    return np.concatenate(shares)
+
+
+def _lead_features(windows: np.ndarray, scale: np.ndarray, weights: Weights) -> np.ndarray:
+    n_leads, n_blocks = scale.shape
+    # The filters sum to zero and only their magnitude goes on: offset and polarity cannot matter.
+    hidden = np.ascontiguousarray(windows) @ weights["front"]
+    by_block = np.abs(hidden, out=hidden).reshape(n_leads, n_blocks, -1)
+    by_block *= 1 / scale[..., None]
+    hidden += 1
+    np.log(hidden, out=hidden)
+
+    (first, first_dilation), (second, second_dilation) = LEAD_LAYERS
+    hidden = _relu(_convolve(hidden, first, first_dilation, weights))
+    strongest = hidden.reshape(n_leads, n_blocks, BLOCK, -1).max(axis=2)
+    usual = _sum_nearby(strongest, 2) / _sum_nearby(np.ones((n_blocks, 1), np.float32), 2)
+    update = _convolve(hidden, second, second_dilation, weights)
+    by_block = update.reshape(n_leads, n_blocks, BLOCK, -1)
+    by_block += (usual @ weights["context"])[:, :, None]
+    hidden += _relu(update)
+    return hidden
+
+
+def _pool_leads(leads: np.ndarray, usable: np.ndarray, weights: Weights) -> np.ndarray:
+    """A mean over leads, in which each feature of each frame chooses the leads that it trusts."""
+    if len(leads) == 1:
+        return leads
+    trust = leads @ weights["trust"]
+    trust[~usable] = -1e4
+    trust -= trust.max(axis=0)
+    np.exp(np.maximum(trust, -50, out=trust), out=trust)  # subnormal numbers are slow
+    return ((trust * leads).sum(axis=0) / trust.sum(axis=0))[None]
+
+
+def _joint_shares(hidden: np.ndarray, weights: Weights) -> np.ndarray:
+    for name, dilation in JOINT_LAYERS:
+        hidden += _relu(_convolve(hidden, name, dilation, weights))
+    draft = _sigmoid(hidden[0] @ weights["draft"] + weights["draft_bias"])
+    n_frames, width = draft.shape
+    padded = np.zeros((1, (n_frames + 2 * RHYTHM_REACH) * width), np.float32)
+    padded[0, RHYTHM_REACH * width : -RHYTHM_REACH * width] = draft.ravel()
+    rhythm = np.ascontiguousarray(_windows(padded, (2 * RHYTHM_REACH + 1) * width, width)) @ weights["rhythm"]
+    rhythm += weights["rhythm_bias"]
+    hidden += _relu(rhythm)
+    hidden += _relu(_convolve(hidden, "last", 1, weights))
+    return _sigmoid(hidden[0] @ weights["out"] + weights["out_bias"])[:, 0]
+
+
+def _convolve(hidden: np.ndarray, name: str, dilation: int, weights: Weights) -> np.ndarray:
+    """Three taps along the frames of leads x frames x features, with zeros beyond the ends."""
+    before, centre, after = weights[name]
+    result = hidden @ centre
+    result += weights[f"{name}_bias"]
+    result[:, dilation:] += hidden[:, :-dilation] @ before
+    result[:, :-dilation] += hidden[:, dilation:] @ after
+    return result
+
+
+def _windows(rows: np.ndarray, length: int, step: int) -> np.ndarray:
+    shape = (len(rows), (rows.shape[1] - length) // step + 1, length)
+    return as_strided(rows, shape, (rows.strides[0], step * rows.strides[1], rows.strides[1]))
+
+
+def _sum_nearby(values: np.ndarray, reach: int) -> np.ndarray:
+    """Moving sum along the last axis but one."""
+    total = values.copy()
+    for shift in range(1, reach + 1):
+        total[..., shift:, :] += values[..., :-shift, :]
+        total[..., :-shift, :] += values[..., shift:, :]
+    return total
+
+
+def _relu(values: np.ndarray) -> np.ndarray:
+    return np.maximum(values, 0, out=values)
+
+
+def _sigmoid(values: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * values)

@@ -1,0 +1,162 @@
+"""Pacing spikes: deflections of a few milliseconds that are far steeper than all around them."""
+
+import math
+
+import numpy as np
+
+_LOWEST_RATE_HZ = 240  # below this, a narrow QRS complex is as brief as a spike
+_CORE_S = 0.007  # a spike's steep edges lie closer together than this
+_FLANK_S = 0.02  # and its tail is over by then
+_SURROUNDINGS_S = 0.08
+_OVER_FLANKS = 3.0  # least ratio of a spike's slope to the steepest slope in its flanks
+_OVER_NOISE = 10.0  # and to the median slope of its surroundings
+_LEAST_HEIGHT = 0.1  # of the ECG's swing in the second around it
+_FASTEST_PAIR_S = 0.35  # two cycles of the fastest sustained pacing
+
+
+def find_pacing_spikes(samples: np.ndarray, fs: float) -> np.ndarray:
+    """Find the pacing spikes in all leads together.
+
+    Parameters
+    ----------
+    samples
+        Samples x leads, in any unit, with NaN in gaps.
+    fs
+        Sampling rate in Hz. Below 240 Hz no spike is reported; below 500 Hz many have left no sharp trace.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row for each spike: its first sample, and the sample after its last.
+    """
+    none = np.empty((0, 2), np.intp)
+    if fs < _LOWEST_RATE_HZ or len(samples) < _SURROUNDINGS_S * fs:
+        return none
+    samples = np.asarray(samples).reshape(len(samples), -1)
+    samples = samples.astype(np.result_type(samples, np.float32), copy=False)
+    lag = max(1, round(fs / 1000))
+    with np.errstate(invalid="ignore"):  # infinite samples count as gaps
+        slope, lead_weights = _joint_slope(samples, lag)
+        peaks = _isolated_peaks(slope, fs)
+        if not len(peaks):
+            return none
+        spikes = _extents(slope, peaks, fs, lag)
+        spikes = spikes[_look_like_spikes(samples, spikes, lead_weights, fs)]
+    starts = spikes[:, 0]
+    if len(starts) > 4 and np.median(starts[2:] - starts[:-2]) < _FASTEST_PAIR_S * fs:
+        return none  # a rodent's QRS complexes, or interference
+    return _merge_touching(spikes)
+
+
+def remove_spikes(samples: np.ndarray, spikes: np.ndarray) -> np.ndarray:
+    """Return a copy of `samples` (samples x leads) with a straight line across each spike.
+
+    `spikes` is as `find_pacing_spikes` gives it. Gaps stay as they are.
+    """
+    result = np.array(samples, dtype=np.result_type(samples, np.float32))
+    if not len(spikes):
+        return result
+    leads = result.reshape(len(result), -1)
+    starts, stops = np.asarray(spikes).T
+    lengths = stops - starts
+    spike = np.repeat(np.arange(len(starts)), lengths)
+    within = np.arange(len(spike)) - (np.cumsum(lengths) - lengths)[spike]
+    before, after = leads[np.maximum(starts - 1, 0)], leads[np.minimum(stops, len(leads) - 1)]
+    # Beside a gap or an end of the record, the other side's level is held.
+    before = np.where(np.isfinite(before) & (starts > 0)[:, None], before, after)
+    after = np.where(np.isfinite(after) & (stops < len(leads))[:, None], after, before)
+    with np.errstate(invalid="ignore"):
+        line = before[spike] + (after - before)[spike] * ((within + 1) / (lengths[spike] + 1))[:, None]
+    rows = starts[spike] + within
+    leads[rows] = np.where(np.isfinite(leads[rows]), line, leads[rows])
+    return result
+
+
+def _joint_slope(samples: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """The change from each sample to the one `lag` later, summed over leads, and the leads' weights."""
+    change = samples[lag:] - samples[:-lag]
+    np.abs(change, out=change)
+    if not np.isfinite(change.max()):
+        change[~np.isfinite(change)] = 0
+    if change.shape[1] == 1:
+        return change[:, 0], np.ones(1, change.dtype)
+    # Leads count alike, except that a restless one must not drown the others.
+    activity = np.ones(len(change), change.dtype) @ change
+    usual = np.sort(activity)[len(activity) - 1 - np.count_nonzero(activity) // 2]
+    weights = np.divide(usual, activity, out=np.ones_like(activity), where=activity > usual)
+    return change @ weights, weights
+
+
+def _around(values: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    return values[np.clip(centres[:, None] + offsets, 0, len(values) - 1)]
+
+
+def _isolated_peaks(slope: np.ndarray, fs: float) -> np.ndarray:
+    """Where the slope stands far above its flanks and the noise. The cheapest tests come first."""
+    core, flank = math.ceil(_CORE_S * fs), math.ceil(_FLANK_S * fs)
+    some = np.sort(slope[:: len(slope) // 500 + 1])
+    peaks = np.flatnonzero(slope > _OVER_NOISE * some[len(some) // 3])
+    padded = np.concatenate([np.zeros(flank, slope.dtype), slope, np.zeros(flank, slope.dtype)])
+    for offset in (core, -core):
+        peaks = peaks[slope[peaks] > _OVER_FLANKS * padded[peaks + (flank + offset)]]
+    if not len(peaks):
+        return peaks
+    offsets = np.arange(-flank, flank + 1)
+    near = padded[peaks[:, None] + (flank + offsets)]
+    isolated = slope[peaks] > _OVER_FLANKS * near[:, np.abs(offsets) >= core].max(axis=1)
+    peaks = peaks[isolated & (near.argmax(axis=1) == flank)]
+    reach = round(_SURROUNDINGS_S * fs)
+    noise = np.sort(_around(slope, peaks, np.arange(-reach, reach + 1)), axis=1)[:, reach]
+    return peaks[slope[peaks] > _OVER_NOISE * noise]
+
+
+def _extents(slope: np.ndarray, peaks: np.ndarray, fs: float, lag: int) -> np.ndarray:
+    """From each spike's first steep sample to the end of its tail."""
+    core, flank = math.ceil(_CORE_S * fs), math.ceil(_FLANK_S * fs)
+    offsets = np.arange(-flank, flank + 1)
+    near = _around(slope, peaks, offsets)
+    background = np.sort(near, axis=1)[:, flank * 2 // 3, None]
+    steep = near > np.minimum(
+        np.maximum(3 * background, 0.02 * near[:, flank, None]), near[:, flank, None] / 3
+    )
+    in_core = steep & (np.abs(offsets) < core)
+    first = in_core.argmax(axis=1)
+    last = 2 * flank - in_core[:, ::-1].argmax(axis=1)
+    # The tail lasts while the slope keeps falling; a rising one is the QRS complex.
+    goes_on = steep[:, lag:] & (near[:, lag:] < 0.97 * near[:, :-lag])
+    goes_on |= np.arange(lag, 2 * flank + 1) <= last[:, None]
+    last = np.cumprod(goes_on, axis=1).sum(axis=1) + lag - 1
+    starts = peaks - flank + first + lag
+    starts[starts <= lag] = 0  # the record may open in a spike
+    stops = np.maximum(peaks - flank + last + 1, starts + 1)
+    stops[stops >= len(slope)] = len(slope) + lag
+    return np.column_stack([starts, stops])
+
+
+def _look_like_spikes(samples: np.ndarray, spikes: np.ndarray, weights: np.ndarray, fs: float) -> np.ndarray:
+    """Whether each comes back (a step does not), is tall enough, and is not one electrode's pop."""
+    starts, stops = spikes.T
+    last = len(samples) - 1
+    before = samples[np.where(starts > 0, starts - 1, np.minimum(stops, last))]
+    after = np.where((stops <= last)[:, None], samples[np.minimum(stops, last)], before)
+    inside = samples[np.minimum(starts[:, None] + np.arange((stops - starts).max()), stops[:, None] - 1)]
+    top, bottom = inside.max(axis=1), inside.min(axis=1)
+    height = np.maximum(top - np.maximum(before, after), np.minimum(before, after) - bottom)
+    known = np.isfinite(height)
+    second = _around(samples, starts, np.rint(np.linspace(-0.5, 0.5, 100) * fs).astype(np.intp))
+    swing = np.fmax.reduce(second, axis=1) - np.fmin.reduce(second, axis=1)
+    height, shift, swing = (
+        np.where(known, part, 0) * weights for part in (height, np.abs(after - before), swing)
+    )
+
+    total = height.sum(axis=1)
+    showing = (height > 0.1 * height.max(axis=1, keepdims=True)).sum(axis=1)
+    widespread = (showing > 1) | ((swing > 0).sum(axis=1) < 4)
+    return (total > shift.sum(axis=1)) & (total > _LEAST_HEIGHT * swing.sum(axis=1)) & widespread
+
+
+def _merge_touching(spikes: np.ndarray) -> np.ndarray:
+    if len(spikes) < 2:
+        return spikes
+    apart = spikes[1:, 0] > spikes[:-1, 1]
+    return np.column_stack([spikes[np.append(True, apart), 0], spikes[np.append(apart, True), 1]])
