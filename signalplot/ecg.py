@@ -1,0 +1,5 @@
+"""Figures of surface ECGs."""
+
+from signalplot._leads import plot
+
+__all__ = ["plot"]
