@@ -117,32 +117,22 @@ def _text(raw: bytes) -> str:
 def write_annotations(
     path: str | os.PathLike[str], annotations: Iterable[Annotation], fs: float, start_time: float = 0.0
 ) -> None:
-    """Write marks in time order. The caller guards `path`, with `staged`.
+    """Write marks in time order, each at its nearest sample. The caller guards `path`, with `staged`.
 
-    Times count in samples from `start_time`. If a mark lies between samples, the file counts in a stated
-    finer resolution, so that it reads back within a microsecond.
+    Samples count from `start_time`. What the format cannot hold is adapted, with a warning.
     """
-    name = Path(path).name
     marks = list(annotations)
-    for mark in marks:
-        _check(mark, name)
+    if not all(abs(mark.time) < 1e10 for mark in marks):
+        raise OptionError(f"{Path(path).name}: every annotation needs a time in seconds")
     marks.sort(key=lambda mark: mark.time)
-    if early := sum((mark.time - start_time) * fs < -0.5 for mark in marks):
-        warn(f"{name}: {early} annotations lie before the first sample, and are left out")
-        marks = marks[early:]
-    if long := sum(len(mark.text.encode()) > MAX_TEXT_BYTES for mark in marks):
-        warn(f"{name}: the text of {long} annotations is cut to WFDB's {MAX_TEXT_BYTES} bytes")
-    seconds = np.array([max(0.0, mark.time - start_time) for mark in marks])
-    rate = _exact_rate(seconds, fs)
     codes = {symbol: code for code, symbol in _STANDARD.items()}
-    own = list(dict.fromkeys(mark.type for mark in marks if mark.type not in codes))
-    if len(own) > len(_FREE_CODES):
-        raise OptionError(
-            f"{name}: WFDB has room for {len(_FREE_CODES)} annotation types beyond its own, not {len(own)}; "
-            'give them the type " and put their names in the text'
-        )
+    others = dict.fromkeys(mark.type for mark in marks if mark.type not in codes)
+    own = [symbol for symbol in others if re.fullmatch(r"[!-~]{1,100}", symbol)][: len(_FREE_CODES)]
     codes |= dict(zip(own, _FREE_CODES, strict=False))
-    notes = [f"{_RESOLUTION}{np.format_float_positional(rate, trim='-')}"]
+    marks, changes = _storable(marks, codes, start_time - 0.5 / fs)
+    if changes:
+        warn(f"{Path(path).name}: {'; '.join(changes)}")
+    notes = [f"{_RESOLUTION}{np.format_float_positional(float(fs), trim='-')}"]
     if own:
         notes += [
             _DEFINITIONS,
@@ -153,7 +143,8 @@ def write_annotations(
     # An empty mark at time 0 tells WFDB's programs that the notes about the file are over.
     out += _skip(-1) + _word(0, 1)
     previous, channel, number = 0, 0, 0
-    for mark, tick in zip(marks, np.rint(seconds * rate).astype(np.int64).tolist(), strict=True):
+    for mark in marks:
+        tick = max(0, round((mark.time - start_time) * fs))
         step, previous = tick - previous, tick
         while step > 1023:
             out += _skip(leap := min(step, 2**31 - 1))
@@ -170,21 +161,28 @@ def write_annotations(
     Path(path).write_bytes(out + _word(0, 0))
 
 
-def _check(mark: Annotation, name: str) -> None:
-    fits = -128 <= mark.subtype <= 127 and -128 <= mark.number <= 127 and 0 <= mark.channel <= 255
-    if not (fits and abs(mark.time) < 1e10 and re.fullmatch(r"[!-~]{1,100}", mark.type)):
-        raise OptionError(
-            f"{name}: WFDB cannot hold {mark}: it needs a time, an ASCII type without spaces, a channel "
-            "from 0 to 255, and a subtype and number from -128 to 127"
+def _storable(
+    marks: list[Annotation], codes: dict[str, int], earliest: float
+) -> tuple[list[Annotation], list[str]]:
+    """The marks as the format can hold them, and what had to change."""
+    kept, changes = [], dict[str, None]()
+    for mark in marks:
+        if mark.time < earliest:
+            changes["annotations before the first sample are left out"] = None
+            continue
+        if mark.type not in codes:
+            changes["types that WFDB cannot define become comments that begin with the type"] = None
+            mark = mark._replace(type='"', text=": ".join(filter(None, (mark.type, mark.text))))
+        for field, low in (("subtype", -128), ("channel", 0), ("number", -128)):
+            if not low <= (value := getattr(mark, field)) < low + 256:
+                changes[f"a {field} that needs more than a byte is moved to the text"] = None
+                mark = mark._replace(**{field: 0, "text": f"{mark.text} ({field} {value})".lstrip()})
+        if len(mark.text.encode(errors="replace")) > MAX_TEXT_BYTES:
+            changes[f"texts are cut to WFDB's {MAX_TEXT_BYTES} bytes"] = None
+        kept.append(
+            mark._replace(subtype=int(mark.subtype), channel=int(mark.channel), number=int(mark.number))
         )
-
-
-def _exact_rate(seconds: np.ndarray, fs: float) -> float:
-    """The sampling rate if every time is on a sample; else 1 kHz if that holds them; else 1 MHz."""
-    for rate in (fs, 1e3):
-        if np.all(np.abs(np.rint(seconds * rate) / rate - seconds) < 5e-7):
-            return rate
-    return 1e6
+    return kept, list(changes)
 
 
 def _word(code: int, value: int) -> bytes:
@@ -196,5 +194,5 @@ def _skip(ticks: int) -> bytes:
 
 
 def _text_words(text: str) -> bytes:
-    raw = text.encode()[:MAX_TEXT_BYTES].decode(errors="ignore").encode()
+    raw = text.encode(errors="replace")[:MAX_TEXT_BYTES].decode(errors="ignore").encode()
     return _word(_TEXT, len(raw)) + raw + bytes(len(raw) % 2)

@@ -6,12 +6,17 @@ import io
 import os
 import re
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
+from signalanalysis.core.channels import Kind
 from signalanalysis.core.errors import FormatError, MissingFileError, OptionError
-from signalanalysis.io.wfdb_header import START_COMMENT, Header
+from signalanalysis.io.wfdb_header import Header
+
+#: Begins the comments in which we keep what WFDB has no field for. The number is their version.
+OWN_PREFIX = "signalanalysis-1"
 
 _AGE = re.compile(r"(?:^|<)age>?\s*:\s*(\d+(?:\.\d+)?)", re.IGNORECASE)
 _SEX = re.compile(r"(?:^|<)sex>?\s*:\s*(f|m)(?:emale|ale)?\b", re.IGNORECASE)
@@ -26,29 +31,52 @@ _IDENTIFIER = re.compile(
 _OLDEST = 150  # PTB-XL writes 300 for anyone over 89
 
 
-def described(header: Header, comments_file: str | os.PathLike[str] | None) -> tuple[dict[str, Any], float]:
-    """A record's `meta`, and the time of its first sample in seconds."""
+class Description(NamedTuple):
+    """A record's `meta`, the time of its first sample in seconds, and the kinds of some channels."""
+
+    meta: dict[str, Any]
+    start_time: float
+    kinds: dict[int, Any]
+
+
+def described(header: Header, comments_file: str | os.PathLike[str] | None) -> Description:
+    """What the comments, and the record's row in `comments_file`, say."""
     meta: dict[str, Any] = {"comments": []}
-    start_time = 0.0
-    if header.recorded_at:
-        meta["recorded_at"] = header.recorded_at
+    start_time, kinds = 0.0, {}
     for comment in header.comments:
-        if comment.startswith(START_COMMENT):
-            start_time = float(comment.removeprefix(START_COMMENT))
+        if re.match(r"signalanalysis-\d+ ", comment):
+            prefix, key, *values = comment.split()
+            if prefix != OWN_PREFIX:
+                raise FormatError(f"{header.path} was written by a newer signalanalysis: upgrade to read it")
+            if key == "start_time_s":
+                start_time = float(values[0])
+            elif key == "kind" and values[1] in get_args(Kind):
+                kinds[int(values[0])] = values[1]
         elif identifier := _IDENTIFIER.match(comment):
             meta.setdefault("patient", {})[identifier.lastgroup] = comment[identifier.end() :]
         else:
             meta["comments"].append(comment)
-            if age := _AGE.search(comment):
-                _note_age(meta, age[1])
-            if sex := _SEX.search(comment):
-                meta["sex"] = _SEXES[sex[1].lower()]
-    if header.comments and (both := _AGE_AND_SEX.match(header.comments[0])):
-        _note_age(meta, both[1])
-        meta["sex"] = _SEXES[both[2].lower()]
+    meta |= age_and_sex(meta["comments"])
+    if header.recorded_at:  # the header's is that of the first sample, and ours that of time 0
+        origin = datetime.fromisoformat(header.recorded_at) - timedelta(seconds=start_time)
+        meta["recorded_at"] = origin.isoformat()
     if comments_file is not None:
         _add_row(meta, header.path, Path(comments_file).expanduser())
-    return meta, start_time
+    return Description(meta, start_time, kinds)
+
+
+def age_and_sex(comments: list[str]) -> dict[str, Any]:
+    """``age_years`` and ``sex``, as far as the comments give them."""
+    found: dict[str, Any] = {}
+    if comments and (both := _AGE_AND_SEX.match(comments[0])):
+        _note_age(found, both[1])
+        found["sex"] = _SEXES[both[2].lower()]
+    for comment in comments:
+        if age := _AGE.search(comment):
+            _note_age(found, age[1])
+        if sex := _SEX.search(comment):
+            found["sex"] = _SEXES[sex[1].lower()]
+    return found
 
 
 def comments_with_row(meta: Mapping[str, Any]) -> list[Any]:

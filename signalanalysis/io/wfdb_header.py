@@ -12,8 +12,6 @@ MAX_HEADER_BYTES = 16 * 2**20
 DEFAULT_FS = 250.0
 DEFAULT_GAIN = 200.0
 NULL = "~"  # in place of a segment or a signal file that holds nothing
-#: The comment in which we keep the time of the first sample, for which WFDB has no field.
-START_COMMENT = "start_time_s:"
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RATE = re.compile(rf"({_NUMBER})(?:/{_NUMBER}(?:\({_NUMBER}\))?)?")

@@ -63,10 +63,10 @@ def _open(
     if header.repairs:
         warn(f"{header_path}: {'; '.join(dict.fromkeys(header.repairs))}")
     flags = _gain_flags(header, lines) if gain is None else ()
-    channels = recording.channels
+    meta, start_time, kinds = described(header, comments_file)
+    channels = tuple(replace(c, kind=kinds[i]) if i in kinds else c for i, c in enumerate(recording.channels))
     if gain is not None:
         channels = tuple(replace(c, unit="mV", gain=gain) if millivolts_per(c.unit) else c for c in channels)
-    meta, start_time = described(header, comments_file)
     annotations, files = _annotations(header, annotator, start_time)
     meta["files"] = [
         str(file) for file in (header_path, *recording.meta["files"], *files, *meta.get("files", ()))
