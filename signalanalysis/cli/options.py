@@ -60,3 +60,21 @@ def add_reader_flags(parser: argparse.ArgumentParser) -> None:
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `read` that the flags give."""
     return given(args, [*_COMMON, *options_of(readers())])
+
+
+_MEASURING = (
+    Option("method", "model (default), or hermans for the classical rules"),
+    Option("species", "human (default), pig, dog, rabbit, rat or mouse"),
+    Option("vcg_method", "kors (default), dower, plsv, qlsv or measured"),
+    Option("fiducials", "corrected limits: a corrections file from a report, or an edited CSV of waves"),
+)
+
+
+def add_measure_flags(parser: argparse.ArgumentParser) -> None:
+    """A flag for each option of `measure`."""
+    add_flags(parser, "measuring", _MEASURING)
+
+
+def measure_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `measure` that the flags give."""
+    return given(args, _MEASURING)

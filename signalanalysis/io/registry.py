@@ -108,13 +108,17 @@ def open_recording(
     options = {name: value for name, value in options.items() if value is not None}
     _check_options(options, reader, f"{path}: reading {reader.name}")
     common = _checked_common(path, fs, units, gain)
+    # What changes the values, for `Measurements.settings`. Of another file, only its name is kept.
+    asked = {
+        name: Path(str(v)).name if name.endswith("_file") else v for name, v in (common | options).items()
+    }
     own = {name: common.pop(name) for name in inspect.signature(reader.open).parameters if name in common}
     with _named_errors(path, reader.name):
         # Absolute, so that samples read later do not depend on the working folder.
         recording = reader.open(path.absolute(), **own, **options)
     _check_header(recording, path)
     meta = {"files": [str(path.absolute())], "device": {}, **recording.meta}
-    meta |= {"source": str(path), "format": reader.name}
+    meta |= {"source": str(path), "format": reader.name, "read_options": asked}
     recording = with_standard_channels(replace(_guarded(recording, path, reader.name), meta=meta))
     recording = with_standard_leads(with_gain_check(_overridden(recording, **common)))
     if channels is not None:

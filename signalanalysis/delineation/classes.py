@@ -1,0 +1,171 @@
+"""Sorting beats by shape and timing, and aligning those of the dominant shape."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from signalanalysis.core.arrays import Bools, Floats, Ints
+from signalanalysis.core.statistics import median, median_along
+
+CLASSES = ("dominant", "premature", "paced", "other", "noise")
+DOMINANT, PREMATURE, PACED, OTHER, NOISE = range(len(CLASSES))
+
+_SHAPE_S, _SHAPE_RATE = 0.1, 250  # half the stretch compared, and how densely
+_ALIKE = 0.8  # least similarity, where 1 is equal in shape and size
+_WIDTH_APART_S = 0.045
+_ALIGN_S = 0.024
+_EARLY = 0.82  # of the RR intervals around
+_SPIKE_BEFORE_S, _SPIKE_AFTER_S = 0.08, 0.04  # around the QRS onset; an atrial spike comes earlier
+_MOST_SHAPES = 6
+_EDGE_S = 0.15
+IRREGULAR = 0.1  # typical change from one RR to the next, as a share of RR
+
+
+class Classified(NamedTuple):
+    """The class of each beat, and which make the median beat."""
+
+    classes: Ints  # positions in CLASSES
+    aligned: Floats  # s; the same instant of the QRS in each beat of the dominant shape, else NaN
+    members: Bools  # the beats of the dominant shape that came on time
+
+
+def windows(samples: Floats, rows: Ints, offsets: Ints) -> Floats:
+    """Beats x offsets x leads around the given rows; the first and last samples stand for those beyond."""
+    return samples.take(rows[:, None] + offsets, axis=0, mode="clip")
+
+
+def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Floats) -> Classified:
+    """Classify beats (s), given each one's QRS onset and offset (beats x 2, s) and the pacing spikes (s)."""
+    if not len(beats):
+        return Classified(np.empty(0, int), np.empty(0), np.empty(0, bool))
+    # The middle of the QRS is steadier than its main deflection, which may be R in one beat and S in the next.
+    middle = qrs.mean(axis=1)
+    middle = np.where(np.isnan(middle), beats + np.nan_to_num(median(middle - beats)), middle)
+    rows, step = np.rint(middle * fs).astype(int), max(1, round(fs / _SHAPE_RATE))
+    offsets = step * np.arange(-round(_SHAPE_S * fs / step), round(_SHAPE_S * fs / step) + 1)
+    shapes = windows(samples, rows, offsets)
+    shapes = shapes - shapes.mean(axis=1, keepdims=True)  # a lead with any gap here drops out
+    weights = _lead_weights(shapes)
+    width, early = qrs[:, 1] - qrs[:, 0], _early(beats)
+    paced = _paced(np.where(np.isnan(qrs[:, 0]), middle - 0.06, qrs[:, 0]), spikes)
+
+    alike = _alike(shapes * weights) & ~(np.abs(width[:, None] - width) > _WIDTH_APART_S)
+    dominant = _dominant_shape(alike, early, width)
+    # A spike that the sampling missed leaves the same shape, so the shape's majority decides.
+    dominant_paced = paced[dominant].mean() > 0.3
+    paced = np.where(dominant, dominant_paced, paced)
+    # In atrial fibrillation no beat is early, since none is due.
+    regular = not is_irregular(np.where(dominant[1:] & dominant[:-1], np.diff(beats), np.nan))
+    members = dominant & ~(early & regular) if (dominant & ~early).any() else dominant
+
+    # A QRS that the recording's edge cuts has no shape to judge, and stays out of the median.
+    cut = ~dominant & np.isnan(width) & ((beats < _EDGE_S) | (beats > len(samples) / fs - _EDGE_S))
+    paced |= cut & dominant_paced
+
+    classes = np.select([paced, members, early, cut], [PACED, DOMINANT, PREMATURE, DOMINANT], OTHER)
+    if not (dominant | cut).all():
+        classes[
+            ~dominant & ~cut & (np.isnan(width) | _rough(samples, fs, rows, shapes[dominant], dominant))
+        ] = NOISE
+    aligned = np.full(len(beats), np.nan)
+    aligned[dominant] = _aligned_rows(samples, fs, rows[dominant], offsets, shapes[dominant], weights) / fs
+    return Classified(classes, aligned, members)
+
+
+def is_irregular(rr: Floats) -> bool:
+    """Whether most RR intervals (NaN for one to pass over) differ much from the one before."""
+    changes = np.abs(np.diff(rr))
+    return bool(np.isfinite(changes).sum() >= 3 and median(changes) > IRREGULAR * median(rr))
+
+
+def _lead_weights(shapes: Floats) -> Floats:
+    """Gives each lead the same size, then favours those whose beats resemble each other."""
+    energy = np.einsum("bsl,bsl->bl", shapes, shapes)
+    size = np.sqrt(median_along(energy))
+    weights = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
+    if len(shapes) > 3:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            # The next but one is the neighbour of the same shape in bigeminy.
+            one, two = (
+                2 * np.einsum("bsl,bsl->bl", shapes[k:], shapes[:-k]) / (energy[k:] + energy[:-k])
+                for k in (1, 2)
+            )
+        weights *= np.fmax(median_along(np.fmax(one[:-1], two)), 0.1) ** 3
+    return weights
+
+
+def _alike(shapes: Floats) -> Bools:
+    """Which pairs of beats match in the leads that both show. With no lead in common, nothing tells them apart."""
+    shown = np.isfinite(shapes[:, 0])
+    shapes = np.where(shown[:, None], shapes, 0)
+    shared_energy = np.einsum("bsl,bsl->bl", shapes, shapes) @ shown.T.astype(shapes.dtype)
+    flat = shapes.reshape(len(shapes), -1)
+    return 2 * (flat @ flat.T) >= _ALIKE * (shared_energy + shared_energy.T)
+
+
+def _early(beats: Floats) -> Bools:
+    if len(beats) < 3:
+        return np.zeros(len(beats), bool)
+    rr = np.diff(beats)
+    # Over pairs of intervals, a premature beat and its pause cancel.
+    pairs = np.concatenate([np.full(4, np.nan), (rr[1:] + rr[:-1]) / 2, np.full(4, np.nan)])
+    due = median_along(sliding_window_view(pairs, 8), -1)
+    return np.append(False, rr < _EARLY * due)
+
+
+def _paced(onsets: Floats, spikes: Floats) -> Bools:
+    return np.searchsorted(spikes, onsets + _SPIKE_AFTER_S) > np.searchsorted(
+        spikes, onsets - _SPIKE_BEFORE_S
+    )
+
+
+def _dominant_shape(alike: Bools, early: Bools, width: Floats) -> Bools:
+    """The commonest shape, where coming early and being wide count against: bigeminy picks the sinus beats."""
+    left, best, best_score = np.ones(len(alike), bool), np.ones(len(alike), bool), -1.0
+    for _ in range(_MOST_SHAPES):
+        seed = int((np.count_nonzero(alike & left, axis=1) * left).argmax())
+        group = alike[seed] & left
+        group[seed] = True
+        typical = median(width[group])
+        narrowness = (0.1 / max(typical, 0.06)) ** 0.7 if typical > 0 else 0.5
+        score = (group.sum() - 0.6 * early[group].sum()) * narrowness
+        if score > best_score:
+            best, best_score = group, score
+        left &= ~group
+        if left.sum() < 0.25 * best.sum():
+            break
+    return best
+
+
+def _rough(samples: Floats, fs: float, rows: Ints, usual: Floats, dominant: Bools) -> Bools:
+    """Beats whose surroundings are far rougher than those of the dominant beats, in most leads."""
+    after = np.rint(np.arange(0.12, 0.3, 0.01) * fs).astype(int)
+    roughness = median_along(np.abs(np.diff(windows(samples, rows, after), 2, axis=1)), 1)
+    bar = 3 * median_along(roughness[dominant]) + 0.05 * median_along(np.ptp(usual, axis=1))
+    return (roughness > bar).sum(axis=1) > 0.5 * np.isfinite(roughness).sum(axis=1)
+
+
+def _aligned_rows(
+    samples: Floats, fs: float, rows: Ints, offsets: Ints, shapes: Floats, weights: Floats
+) -> Floats:
+    """For each beat, the fractional row at which the main deflection of the beats' template falls."""
+    template = np.nan_to_num(median_along(shapes[:: len(shapes) // 100 + 1]))
+    centred = template - np.median(template[[0, 1, -2, -1]], axis=0)
+    peak = offsets[np.einsum("sl,sl->s", centred, centred).argmax()]
+    # On a printed page the columns show different beats; only a rhythm strip ties them together.
+    in_all = np.isfinite(shapes[:, 0]).all(axis=0) & (weights > 0)
+    template = (template - template.mean(axis=0)) * weights**2 * (in_all if in_all.any() else 1)
+    reach = max(1, round(_ALIGN_S * fs))
+    wide = np.nan_to_num(windows(samples, rows, np.arange(offsets[0] - reach, offsets[-1] + reach + 1)))
+    wide -= wide[:, reach, None]
+    products = wide @ template.T.astype(wide.dtype)  # beats x rows of the window x rows of the template
+    lags = np.arange(2 * reach + 1)[:, None] + (offsets - offsets[0])
+    fit = products[:, lags, np.arange(len(offsets))].sum(axis=2, dtype=np.float64)
+    best = np.clip(fit.argmax(axis=1), 1, 2 * reach - 1)
+    before, at, after = (fit[np.arange(len(rows)), best + k] for k in (-1, 0, 1))
+    bend = before - 2 * at + after
+    between = np.clip(np.divide(before - after, 2 * bend, out=np.zeros(len(rows)), where=bend < 0), -1, 1)
+    shift = np.where(np.ptp(fit, axis=1) > 0, best - reach + between, 0)
+    # The first beat sets the phase, so that the samples of a noise-free beat are taken as they are.
+    return rows + peak + shift - (shift[0] - round(shift[0]))

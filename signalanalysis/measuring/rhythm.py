@@ -1,0 +1,34 @@
+"""RR intervals that can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from signalanalysis.core.arrays import Floats
+from signalanalysis.core.statistics import mean, median
+from signalanalysis.delineation.classes import NOISE
+from signalanalysis.measuring.track import Beats
+
+_PAUSE_S, _PAUSE_SHARE = 2.0, 2.5  # a pause is longer than both, the second in usual intervals
+
+
+class Rhythm(NamedTuple):
+    """The interval before each beat, in the track's seconds."""
+
+    rr: Floats  # NaN across a gap
+    nn: Floats  # NaN unless both beats are in the median beat
+    mean_rr: float  # without pauses and intervals that touch noise
+    n_pauses: int
+
+
+def rhythm_of(beats: Beats) -> Rhythm:
+    """The intervals between beats, from their aligned times where they have one, which are finer."""
+    nudge = beats.aligned - beats.times
+    rr = np.diff(beats.times + np.nan_to_num(nudge - median(nudge)), prepend=np.nan)
+    rr[beats.after_gap] = np.nan
+    # Lost signal and a true pause look alike from here, and neither is the heart's rate.
+    pause = (rr > _PAUSE_S) & (rr > _PAUSE_SHARE * median(rr))
+    noisy = beats.classes == NOISE
+    counted = np.where(pause | noisy | np.roll(noisy, 1), np.nan, rr)
+    nn = np.where(beats.members & np.roll(beats.members, 1), counted, np.nan)
+    return Rhythm(rr, nn, mean(counted), int(pause.sum()))

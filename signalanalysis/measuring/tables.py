@@ -1,0 +1,67 @@
+"""The DataFrames of a result, in the recording's own time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from signalanalysis.core.arrays import Floats
+from signalanalysis.delineation.classes import CLASSES
+from signalanalysis.delineation.layout import FIDUCIALS, GLOBAL, POINTS, WAVES, P
+from signalanalysis.measuring.track import Beats
+from signalanalysis.metrics.intervals import intervals_ms
+
+_CLASS_NAMES, _WAVE_NAMES = pd.Index(CLASSES), pd.Index(WAVES)
+
+
+class Clock(NamedTuple):
+    """From the track's time to the recording's."""
+
+    start: float
+    scale: float
+
+    def __call__(self, times: Floats) -> Floats:
+        return self.start + self.scale * times
+
+
+def beat_table(beats: Beats, rr: Floats, pr_varies: bool, clock: Clock) -> pd.DataFrame:
+    """A row for each beat."""
+    limits = clock(beats.limits[:, GLOBAL])
+    intervals = intervals_ms(limits)
+    if pr_varies:
+        intervals["pr_ms"] = np.full(len(limits), np.nan)
+    columns = {
+        "time": clock(beats.times),
+        "class": _CLASS_NAMES.take(beats.classes),
+        "rr_ms": 1000 * clock.scale * rr,
+        **intervals,
+        **dict(zip(FIDUCIALS, limits.reshape(-1, len(FIDUCIALS)).T, strict=True)),
+        "aligned_time": np.where(beats.members, clock(beats.aligned), np.nan),
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(limits), name="beat"), copy=False)
+
+
+def wave_table(limits: Floats, lone_p: Floats, names: Sequence[str], clock: Clock) -> pd.DataFrame:
+    """A row for each wave that has any limit, by beat, then lead, then wave; lone P waves come last."""
+    present = ~np.isnan(limits).all(axis=3)
+    beat, lead, wave = np.nonzero(present)
+    points = limits[present]
+    if len(lone_p):
+        present = ~np.isnan(lone_p).all(axis=2)
+        lone_lead = np.nonzero(present)[1]
+        beat, wave = np.append(beat, np.full(len(lone_lead), -1)), np.append(wave, np.full(len(lone_lead), P))
+        lead, points = np.append(lead, lone_lead), np.vstack([points, lone_p[present]])
+    columns = {"beat": beat, "lead": pd.Index([*names, "global"]).take(lead), "wave": _WAVE_NAMES.take(wave)}
+    return pd.DataFrame(columns | dict(zip(POINTS, clock(points).T, strict=True)), copy=False)
+
+
+def trace_table(times: Floats, values: Floats, names: Sequence[str]) -> pd.DataFrame:
+    """A beat with its time as the index."""
+    return pd.DataFrame(values, index=pd.Index(times, name="time"), columns=list(names), copy=False)
+
+
+def lead_table(columns: dict[str, Floats], names: Sequence[str]) -> pd.DataFrame:
+    """A row for each lead."""
+    values = np.column_stack(list(columns.values()))
+    return pd.DataFrame(values, index=pd.Index(list(names), name="lead"), columns=list(columns), copy=False)

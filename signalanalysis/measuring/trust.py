@@ -1,0 +1,78 @@
+"""Which leads of the median beat can give amplitudes and vectors, and the flags that say why not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from signalanalysis.core.arrays import Bools, Floats
+from signalanalysis.core.errors import Flag
+from signalanalysis.core.leads import LIMB_LEADS
+from signalanalysis.core.recording import Recording
+from signalanalysis.core.standard import EINTHOVEN_TOLERANCE, limb_mismatch
+from signalanalysis.core.statistics import median
+from signalanalysis.measuring.track import Track
+
+#: Flags of a recording that say that its values are not true mV.
+UNCALIBRATED = ("inconsistent_gains", "normalised")
+_CLIPPED_SHARE = 0.3  # of the median's beats; fewer do not reach the median
+
+
+class Trust(NamedTuple):
+    """For each lead, whether its amplitudes are right."""
+
+    leads: Bools
+    flags: list[Flag]
+
+
+def named(names: list[str], chosen: Bools) -> tuple[str, ...]:
+    """The names of the chosen leads."""
+    return tuple(name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen)
+
+
+def trusted_leads(recording: Recording, track: Track, qrs: Floats, duration: float) -> Trust:
+    """Judge the leads by their faults and by the median QRS (rows x leads). `duration` is in track time."""
+    names, flags = recording.names, []
+    flat = (track.flat_s > 0.5 * duration) & (track.flat_s > 0)
+    if flat.any():
+        message = f"No signal in {', '.join(named(names, flat))}: flat or railed, and left out."
+        flags.append(Flag("flat_lead", message, named(names, flat)))
+    if track.clipped.any():
+        leads = named(names, track.clipped)
+        message = f"Peaks are cut off in {', '.join(leads)}. Where that reaches the median beat, amplitudes are missing."
+        flags.append(Flag("clipped_lead", message, leads))
+    good = ~flat & (track.clipped_members <= _CLIPPED_SHARE * track.beats.members.sum())
+
+    limb = np.array([name in LIMB_LEADS for name in names], bool)
+    if not all(good[names.index(lead)] for lead in ("LI", "LII") if lead in names):
+        good &= ~limb | np.isin(names, ["LI", "LII"])  # the others are, as a rule, computed from these two
+    if _limbs_disagree(recording, track, qrs, good & limb):
+        message = (
+            "The limb leads do not obey II = I + III, so columns are mislabelled or gains are unequal. Their "
+            "amplitudes, the axes and any VCG derived from them are missing."
+        )
+        flags.append(Flag("inconsistent_leads", message, named(names, limb)))
+        good &= ~limb
+    return Trust(good & _calibrated(recording), flags)
+
+
+def _calibrated(recording: Recording) -> bool:
+    return not any(flag.code in UNCALIBRATED for flag in recording.flags)
+
+
+def _limbs_disagree(recording: Recording, track: Track, qrs: Floats, limb: Bools) -> bool:
+    if limb.sum() < 3 or len(qrs) < 3 or not _calibrated(recording):
+        return False
+    names = list(named(recording.names, limb))
+    # Independent noise in each lead breaks the identity too, by about this much in the median beat.
+    noise = np.nan_to_num(median(track.noise[limb])) / np.sqrt(track.beats.members.sum())
+    allowed = EINTHOVEN_TOLERANCE + 2 * noise / max(float(qrs[:, limb].std()), np.finfo(float).tiny)
+    if not limb_mismatch(qrs[:, limb], names) > allowed:
+        return False
+    # Medians are not linear, and on a printed page they come from different beats: the samples must agree.
+    samples = recording.select(names).samples(0, round(30 * recording.fs))
+    if not np.isfinite(samples).all(axis=1).any() and names[:3] == list(LIMB_LEADS[:3]):
+        samples, names = samples[:, :3], names[:3]
+    return (
+        limb_mismatch(np.diff(samples[:: max(1, round(recording.fs / 100))], axis=0), names)
+        > EINTHOVEN_TOLERANCE / 2
+    )
