@@ -1,4 +1,4 @@
-"""`Signal`, the base of `Ecg`, `Vcg` and `Egm`."""
+"""`Signal`, the base of `Ecg`, `Vcg` and `Egm`, and functions on any signal's frames."""
 
 import os
 from collections.abc import Sequence
@@ -7,100 +7,249 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from signalanalysis.core import frames
+from signalanalysis._base import SignalBase
 from signalanalysis.core.arrays import Floats
-from signalanalysis.core.errors import OptionError
-from signalanalysis.core.recording import Recording
-from signalanalysis.io.registry import write_recording
+from signalanalysis.core.errors import Flag, OptionError
+from signalanalysis.dsp import tables
+from signalanalysis.dsp.filters import pass_band, whole_number
+from signalanalysis.dsp.rms import rms_peaks
+from signalanalysis.io.registry import read_recording
+from signalanalysis.measuring import beat_frames, conditioning
 
 if TYPE_CHECKING:
     from signalanalysis.measuring.result import Measurements
 
+__all__ = ["Signal", "get_signal_rms", "get_twave_end"]
 
-class Signal:
-    """Evenly sampled channels, with what is known about them."""
+_NORMALISED = Flag("normalised", "Each lead was divided by its own largest value, so amplitudes are not mV.")
+
+
+class _Result:
+    """An attribute that follows from `data`. It is dropped when that changes, and scripts may set it."""
+
+    def __init__(self, doc: str, method: str | None = None) -> None:
+        self.__doc__, self.method = doc, method
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, signal: "Signal | None", owner: type) -> Any:
+        if signal is None:
+            return self
+        if self.name not in signal._fresh_results() and self.method and not signal.data.empty:
+            getattr(signal, self.method)()
+        return signal._results.setdefault(self.name, 0 if self.name == "n_beats" else [])
+
+    def __set__(self, signal: "Signal", value: Any) -> None:
+        results = signal._fresh_results()
+        results[self.name] = value
+        if self.name == "beats":
+            results.pop("peaks", None)
+
+
+class Signal(SignalBase):
+    """Evenly sampled channels, with what is known about them.
+
+    Parameters
+    ----------
+    normalise : bool
+        Divide each channel that is read by its largest absolute value.
+    filter : {"butterworth", "savitzky-golay"}, optional
+        The filter for `apply_filter`, with the arguments of `tools.maths.filter_butterworth` or
+        `tools.maths.filter_savitzkygolay` alongside. Subclasses apply it after reading.
+
+    Attributes
+    ----------
+    meta : dict
+        What the file says about the recording. ``meta["device"]`` has the machine's own measurements.
+    filename, data_source : str
+        The path and the format that were read.
+    comments : list
+        The file's comments.
+    """
+
+    filter: str | None = None
+    n_beats_threshold = 0.5
+    _filter_options: tuple[tuple[str, Any], ...] = ()
+
+    rms = _Result("Root mean square across the leads, as a Series; see `get_rms`.", "get_rms")
+    n_beats = _Result("Number of peaks of the RMS; see `get_n_beats`.", "_split")
+    beats = _Result("A frame for each peak of the RMS; see `get_n_beats`.", "_split")
+    qrs_start = _Result("QRS onset of each of `beats` in seconds, once `Ecg.get_qrs_start` is called.")
+    qrs_end = _Result("A list for a script's own QRS ends.")
+    twave_end = _Result("T end of each of `beats` in seconds, once `get_twave_end` is called.")
 
     def __init__(self, **kwargs: Any) -> None:
-        self._recording: Recording | None = None
-        self._data: pd.DataFrame | None = None
-        self._annotations: pd.DataFrame | None = None
-        self.meta: dict[str, Any] = {}
+        super().__init__()
+        self.normalised = bool(kwargs.pop("normalise", False))
+        if unknown := self._choose_filter(kwargs):
+            raise OptionError(f"Signal takes normalise, filter and its arguments, not {', '.join(unknown)}")
 
-    @classmethod
-    def _from_recording(cls, recording: Recording) -> Self:
-        signal = cls.__new__(cls)
-        Signal.__init__(signal)
-        signal._adopt(recording)
-        return signal
+    def _choose_filter(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Keep the filter and its own arguments, and give back the other options."""
+        rest = dict(options)
+        if (name := rest.pop("filter", None)) is not None and tables.filter_name(name) != self.filter:
+            self.filter, self._filter_options = tables.filter_name(name), ()
+        own = tables.FILTERS[tables.filter_name(self.filter)][1] if self.filter else ()
+        given = {key: rest.pop(key) for key in own if key in rest}
+        self._filter_options = tuple((dict(self._filter_options) | given).items())
+        return rest
 
-    def _adopt(self, recording: Recording) -> None:
-        self._recording, self._data, self._annotations = recording, None, None
-        self.meta = {"device": {}, **recording.meta}
+    def _read(self, filename: str | os.PathLike[str], normalise: bool = False, **options: Any) -> None:
+        filtering = options.get("filter") is not None
+        options = self._choose_filter(options)
+        if (rate := options.pop("sample_rate", None)) is not None:
+            options.setdefault("fs", rate)
+        self._adopt(self._typed(read_recording(filename, **options)))
+        self.filename = os.fspath(filename)
+        self._prepare(normalise, filtering)
 
-    def _current(self) -> Recording:
-        """The recording as it stands now: users may have changed `data`, `meta` or `annotations`."""
-        recording = self._recording
-        if self._data is not None and not self._data.empty:
-            recording = frames.with_frame(recording, self._data) if recording else frames.from_frame(self._data)
-        elif recording is None or self._data is not None:
-            raise OptionError("the signal holds no data: read a file, or set .data")
-        if self._annotations is not None:
-            recording = replace(recording, annotations=frames.annotations_from(self._annotations))
-        return replace(recording, meta=self.meta)
+    def _prepare(self, normalise: bool, filtering: bool) -> None:
+        if normalise:
+            recording = self._current()
+            self.data, self.normalised = tables.normalise_signal(self.data), True
+            self._recording = replace(recording, flags=(*recording.flags, _NORMALISED))
+        if filtering:
+            self.apply_filter()
 
-    @classmethod
-    def from_array(
-        cls, samples: ArrayLike, fs: float, channels: Sequence[str] | None = None, *, units: str = "mV"
-    ) -> Self:
-        """Make a signal from an array of samples x channels, at `fs` Hz."""
-        return cls._from_recording(frames.from_array(samples, fs, channels, units))
+    def reset(self) -> None:
+        """Clear the data and every result."""
+        self._clear()
 
-    @classmethod
-    def from_dataframe(cls, frame: pd.DataFrame, fs: float | None = None, *, units: str = "mV") -> Self:
-        """Make a signal from a frame with a column for each channel."""
-        return cls._from_recording(frames.from_frame(frame, fs, units))
+    def apply_filter(self, **kwargs: Any) -> pd.DataFrame:
+        """Replace `data` by its filtered self, and return it. Results made from the old data are dropped.
 
-    @property
-    def data(self) -> pd.DataFrame:
-        """The samples: time in seconds as the index, and a column for each channel in mV."""
-        if self._data is None:
-            self._data = frames.to_frame(self._recording) if self._recording else pd.DataFrame()
-        return self._data
+        Parameters
+        ----------
+        **kwargs
+            `filter` and its arguments, where they differ from those given before.
+        """
+        unknown = self._choose_filter(kwargs)
+        if self.filter is None:
+            raise OptionError("no filter is chosen: pass filter='butterworth' or filter='savitzky-golay'")
+        function, own = tables.FILTERS[tables.filter_name(self.filter)]
+        if unknown:
+            raise OptionError(f"the {self.filter} filter takes {', '.join(own)}, not {', '.join(unknown)}")
+        options = {key: value for key, value in self._filter_options if key in own}
+        recording = self._current()
+        self.data = function(self.data, **options)
+        if function is tables.filter_butterworth:
+            band = pass_band(options.get("freq_filter", 40), options.get("filter_type", "low"))
+            self._recording = conditioning.with_band(recording, *band)
+        return self.data
 
-    @data.setter
-    def data(self, frame: pd.DataFrame) -> None:
-        self._data = frame
-
-    @property
-    def fs(self) -> float:
-        """Sampling rate in Hz."""
-        return self._current().fs
-
-    @property
-    def annotations(self) -> pd.DataFrame:
-        """Marks: `time` (s), `sample` (row of `data`), `type`, `subtype`, `channel`, `number`, `text`."""
-        if self._annotations is None:
-            self._annotations = frames.annotation_frame(self._current())
-        return self._annotations
-
-    @annotations.setter
-    def annotations(self, table: pd.DataFrame) -> None:
-        self._annotations = table
-
-    def write(
+    def filtered(
         self,
-        path: str | os.PathLike[str],
         *,
-        format: str | None = None,
-        overwrite: bool = False,
-        identifiers: bool = False,
-        **options: Any,
-    ) -> Path:
-        """Write the signal in the format of the path's extension."""
-        common = {"format": format, "overwrite": overwrite, "identifiers": identifiers}
-        return write_recording(self._current(), path, **common, **options)
+        highpass_hz: float | None = None,
+        lowpass_hz: float | None = None,
+        mains: bool | float = False,
+        baseline: bool = False,
+    ) -> Self:
+        """A filtered copy. No wave moves in time, and gaps stay as they are. `measure` needs no filtering.
+
+        Parameters
+        ----------
+        highpass_hz, lowpass_hz : float, optional
+            Cut-offs of second-order Butterworth filters, run forwards and backwards.
+        mains : bool or float
+            True finds hum at 50 or 60 Hz and subtracts it; a frequency in Hz applies a notch there.
+        baseline : bool
+            Subtract a spline through the level before each QRS, which keeps the ST segment.
+        """
+        return self._derived(conditioning.filtered(self._current(), highpass_hz, lowpass_hz, mains, baseline))
+
+    def resampled(self, fs: float) -> Self:
+        """A copy at `fs` Hz. Waves and annotations keep their times, and gaps stay gaps."""
+        return self._derived(conditioning.resampled(self._current(), fs))
+
+    def _heart_leads(self) -> pd.DataFrame:
+        """`data` without pressures, stimulus markers and the like."""
+        cardiac = [channel.kind not in ("other", "stimulus") for channel in self._channels()]
+        frame = tables.as_frame(self)
+        return frame.loc[:, cardiac] if any(cardiac) and not all(cardiac) else frame
+
+    def _store_rms(self, given: Any, drop_columns: Any, unipolar_only: bool) -> pd.Series:
+        frame = given if given is not None else self._heart_leads() if drop_columns is None else self
+        self.rms = series = tables.rms_series(tables.as_frame(frame), unipolar_only, drop_columns)
+        return series
+
+    def get_rms(
+        self, preprocess_data: pd.DataFrame | None = None, drop_columns: Sequence[str] | None = None
+    ) -> pd.Series:
+        """Store and return `rms`, the root mean square across the columns in mV.
+
+        Parameters
+        ----------
+        preprocess_data : DataFrame, optional
+            Used in place of `data`.
+        drop_columns : list of str, optional
+            Columns to leave out.
+        """
+        return self._store_rms(preprocess_data, drop_columns, False)
+
+    def _split(self) -> None:
+        self.get_n_beats(self.n_beats_threshold)
+
+    def get_n_beats(
+        self,
+        threshold: float = 0.5,
+        min_separation: float = 0.2,
+        reset_index: bool = True,
+        plot: bool = False,
+        **kwargs: Any,
+    ) -> int:
+        """Cut `data` into `beats` at the peaks of the RMS, and store and return `n_beats`.
+
+        ``beats[k]`` runs from peak k-1 to peak k+1. A tall T wave or an artefact can count as a beat, which
+        it does not for `detect_beats`.
+
+        Parameters
+        ----------
+        threshold : float
+            Least height of a peak, as a share of the highest.
+        min_separation : float
+            Least time between peaks, in seconds.
+        reset_index : bool
+            Start each beat's time at 0.
+        plot : bool
+            Draw the RMS and its peaks.
+        **kwargs
+            Passed to `get_rms`.
+        """
+        if not (0 <= threshold <= 1 and min_separation >= 0):
+            raise OptionError("threshold is a share from 0 to 1, and min_separation is in seconds from 0 up")
+        frame = tables.as_frame(self)
+        trace = self.get_rms(**kwargs) if kwargs else self.rms
+        if len(trace) != len(frame):
+            raise OptionError(f"the RMS has {len(trace)} samples and data has {len(frame)}: they must match")
+        peaks = rms_peaks(trace.to_numpy(), self.fs, threshold, min_separation)
+        beats, rows = beat_frames.split_at_peaks(frame, peaks, reset_index)
+        self._results = {"rms": trace, "beats": beats, "n_beats": len(beats), "peaks": rows}
+        self.n_beats_threshold = threshold
+        if plot:
+            from signalplot._checks import plot_marks
+
+            plot_marks([trace.to_frame()], [trace.index[peaks]], "Peak")
+        return len(beats)
+
+    def _beats_and_peaks(self) -> list[tuple[pd.DataFrame, int | None]]:
+        beats = self.beats
+        peaks = self._results.get("peaks", ())
+        return list(zip(beats, peaks if len(peaks) == len(beats) else [None] * len(beats), strict=True))
+
+    def get_twave_end(self) -> list[float]:
+        """Store and return `twave_end`: the median over leads of Hermans' tangent T end, for each beat.
+
+        Times are in seconds on the axis of ``beats[k]``, and NaN where the T wave is cut off.
+        """
+        beats = self._beats_and_peaks()
+        self.twave_end = ends = [
+            beat_frames.global_t_end(beat, peak, number > 0, number < len(beats) - 1)
+            for number, (beat, peak) in enumerate(beats)
+        ]
+        return ends
 
     def detect_beats(self, *, species: str = "human") -> Floats:
         """Find the heartbeats, in all leads together.
@@ -151,5 +300,62 @@ class Signal:
         """
         from signalanalysis.measuring.pipeline import measure
 
-        options = {"method": method, "species": species, "vcg_method": vcg_method, "fiducials": fiducials}
-        return measure(self._current(), **options)
+        return measure(
+            self._current(), method=method, species=species, vcg_method=vcg_method, fiducials=fiducials
+        )
+
+
+def get_signal_rms(signal: Any, unipolar_only: bool = True) -> pd.Series:
+    """The root mean square across the columns of a frame or signal, in mV.
+
+    With `unipolar_only` it is across V1 to V6 and 2/3 of aVR, aVL and aVF, if there is any of them.
+    """
+    return tables.rms_series(tables.as_frame(signal), unipolar_only)
+
+
+def get_twave_end(
+    ecgs: Any,
+    leads: str | Sequence[str] = "LII",
+    i_distance: int = 200,
+    filter_signal: str | None = None,
+    baseline_adjust: float | Sequence[float] | None = None,
+    return_median: bool = True,
+    remove_outliers: bool = True,
+    plot_result: bool = False,
+) -> list[pd.DataFrame]:
+    """The T end in each lead, where the steepest tangent to the wave's last limb meets the baseline.
+
+    Parameters
+    ----------
+    ecgs : DataFrame, Signal or list of them
+        One beat each.
+    leads : str or list of str
+        The leads; ``"global"`` for all.
+    i_distance : int
+        Least spacing in samples of two slope peaks that belong to different limbs.
+    filter_signal : {"butterworth", "savitzky-golay"}, optional
+        A filter to apply first, with its default settings.
+    baseline_adjust : float or list of float, optional
+        The QRS start in seconds. The 30 ms before it give the baseline, which is otherwise 0 mV.
+    return_median, remove_outliers : bool
+        Add a column `median`; see `tools.maths.get_median`.
+    plot_result : bool
+        Draw the leads and their T ends.
+
+    Returns
+    -------
+    list of DataFrame
+        For each beat, one row in seconds with a column for each lead; NaN where it has no T wave.
+    """
+    beats = tables.as_frames(ecgs)
+    if filter_signal is not None:
+        beats = tables.FILTERS[tables.filter_name(filter_signal)][0](beats)
+    onsets = tables.for_each(baseline_adjust, len(beats), "baseline_adjust")
+    spacing = whole_number(i_distance, "i_distance")
+    ends = [beat_frames.lead_t_ends(b, leads, spacing, onset) for b, onset in zip(beats, onsets, strict=True)]
+    if plot_result:
+        from signalplot._checks import plot_marks
+
+        shown = [beat[end.columns] for beat, end in zip(beats, ends, strict=True)]
+        plot_marks(shown, [end.iloc[0] for end in ends], "T end")
+    return [beat_frames.get_median(end, remove_outliers) for end in ends] if return_median else ends

@@ -11,22 +11,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from signalanalysis.core.arrays import Bools, Floats
-from signalanalysis.delineation.classical_t import dominant_peak, median_without_outliers, tangent_crossing
+from signalanalysis.delineation.classical_t import (
+    dominant_peak,
+    median_without_outliers,
+    t_search,
+    tangent_crossing,
+)
+from signalanalysis.delineation.layout import OFFSET, ONSET, PEAK, QRS, T
 from signalanalysis.dsp.gaps import bridged, runs
 from signalanalysis.dsp.rms import rms, unipolar_weights
-
-QRS, T = 1, 2
-ONSET, PEAK, OFFSET = 0, 1, 2
 
 _LEAST_RATE = 400  # Hz; slower signals are interpolated, so that limits fall between their samples
 _QRS_SMOOTHING = 0.004  # s, SD of a Gaussian, which unlike a sharper filter does not ring before the QRS
 _T_SMOOTHING = 0.010
 _QRS_REACH = 0.22  # s either side of the beat's time
-_ONSET_SHARE, _OFFSET_SHARE = 0.06, 0.08  # of the greatest spatial velocity
+_ONSET_SHARE, _OFFSET_SHARE = 0.02, 0.03  # of the greatest spatial velocity
 _ONSET_PAUSE, _OFFSET_PAUSE = 0.010, 0.014  # s; a shorter lull is a notch inside the QRS
-_NOISE_MARGIN = 1.5
+_NOISE_MARGIN = 1.8
 _BASELINE = 0.030  # s before the QRS onset
 _SMALL_T = 0.2  # share of the tallest lead's T wave below which a lead has no say
+_SLOW_T = 0.3  # the same for the slope of its last limb
 _NO_T = 0.01  # share of the QRS below which there is no T wave
 
 
@@ -77,10 +81,10 @@ def delineate_classical(samples: Floats, fs: float, beats: Floats, names: Sequen
     sharp -= baseline
     smooth = gaussian_filter1d(values - baseline, _T_SMOOTHING * fs, axis=0, mode="nearest")
     # The last beat borrows the interval before it; a lone beat has the rest of the record.
-    intervals = np.diff(rows, append=2 * rows[-1] - rows[-2]) if len(rows) > 1 else [2.0 * fs]
+    intervals = np.diff(rows, append=2 * rows[-1] - rows[-2]) if len(rows) > 1 else [None]
     for beat, interval in zip(points, intervals, strict=True):
         _share_qrs(beat, sharp, gaps, live)
-        _t_wave(beat, smooth, gaps, min(interval, 2.0 * fs), fs)
+        _t_wave(beat, smooth, gaps, interval, fs)
     return points / fs
 
 
@@ -118,7 +122,7 @@ def _qrs(
     fast = reach.start + np.flatnonzero(velocity[reach] > max(0.4 * top, 2 * floor))
     first, last = int(fast[0]), int(fast[-1])
     before = after = None
-    for raised in (1.0, 1.5, 2.25, 3.4):  # at fast rates and in paced beats the vector never comes to rest
+    for raised in (1, 1.5, 2.2, 3.3, 5, 7.5):  # at fast rates and in paced beats the vector never rests
         if before is None:
             level = raised * math.hypot(_ONSET_SHARE * top, floor)
             before = _lull(velocity[first::-1], level, round(_ONSET_PAUSE * fs))
@@ -143,7 +147,7 @@ def _qrs(
 
 def _sharpest_bend(size: Floats, start: int, peak: int, fs: float) -> float:
     """Hermans' onset: the peak of the RMS's second derivative, here sought where the velocity rises."""
-    low, high = max(1, start - round(0.004 * fs)), min(peak, start + round(0.008 * fs))
+    low, high = max(1, start - round(0.008 * fs)), min(peak, start + round(0.004 * fs))
     if high <= low:
         return float(start)
     return float(low + np.argmax(np.diff(size[low - 1 : high + 1], 2)))
@@ -171,15 +175,14 @@ def _share_qrs(beat: Floats, sharp: Floats, gaps: Bools, live: Bools) -> None:
     beat[seen, QRS, PEAK] = span.start + np.argmax(np.abs(sharp[span, seen]), axis=0)
 
 
-def _t_wave(beat: Floats, smooth: Floats, gaps: Bools, interval: float, fs: float) -> None:
+def _t_wave(beat: Floats, smooth: Floats, gaps: Bools, interval: float | None, fs: float) -> None:
     """Fill in each lead's T wave and their median."""
     _, r_peak, j_point = beat[-1, QRS]
     if math.isnan(j_point):
         return
     first = int(j_point)
-    stop = min(len(smooth), int(r_peak + interval - 0.06 * fs))
-    peak_from = round(min(0.04 * fs, 0.08 * interval))
-    peak_to = int(r_peak + min(0.7 * interval, 0.65 * fs)) - first
+    peak_from, peak_to, stop, limb = t_search(r_peak - first, interval, fs)
+    stop = min(len(smooth), first + stop)
     window = smooth[first:stop]
     if len(window) < peak_from + 5:
         return
@@ -189,8 +192,7 @@ def _t_wave(beat: Floats, smooth: Floats, gaps: Bools, interval: float, fs: floa
         peak = dominant_peak(window[:, lead], peak_from, peak_to)
         if peak is None:
             continue
-        limit = min(len(window), peak + round(0.3 * interval))
-        end = tangent_crossing(window[:, lead], slope[:, lead], peak, limit)
+        end = tangent_crossing(window[:, lead], slope[:, lead], peak, peak + limb)
         if not end < len(window) or gaps[first : first + int(end) + 1, lead].any():
             continue
         rise = tangent_crossing(window[peak::-1, lead], -slope[peak::-1, lead], 0, peak + 1)
@@ -199,7 +201,9 @@ def _t_wave(beat: Floats, smooth: Floats, gaps: Bools, interval: float, fs: floa
     # Where the record ends before the tallest wave does, the small ones that remain are not its T wave.
     tallest = max(heights.max(), np.abs(window[-1]).max() if stop == len(smooth) else 0)
     least = max(_SMALL_T * tallest, _NO_T * np.abs(smooth[int(r_peak)]).max())
-    beat[:-1, T][heights <= least] = np.nan
+    # The tangent to a limb that hardly falls meets the baseline anywhere.
+    falls = np.nan_to_num(heights / (beat[:-1, T, OFFSET] - beat[:-1, T, PEAK] + 1))
+    beat[:-1, T][(heights <= least) | (falls < _SLOW_T * falls.max())] = np.nan
     cut_off = stop == len(smooth) and np.abs(window[-1]).max() > 0.5 * heights.max()
     if not cut_off:
         beat[-1, T] = np.sort([median_without_outliers(beat[:-1, T, point]) for point in range(3)])

@@ -66,6 +66,11 @@ def required_leads(method: str) -> tuple[str, ...]:
     return XYZ if method_name(method) == "measured" else INDEPENDENT_LEADS
 
 
+def has_leads(names: Sequence[str], method: str) -> bool:
+    """Whether all of `required_leads` are among `names`, in any spelling."""
+    return set(required_leads(method)) <= {channel_name(name) for name in names}
+
+
 def lead_weights(method: str) -> Floats:
     """The weights of `required_leads` (columns) in x, y and z (rows)."""
     return np.array(_MATRICES[method_name(method)])
@@ -75,8 +80,7 @@ def lead_positions(names: Sequence[str], method: str, source: str = "the signal"
     """Where each of `required_leads` is among `names`, which may be in any spelling and order."""
     present, needed = [channel_name(name) for name in names], required_leads(method)
     if missing := [lead for lead in needed if lead not in present]:
-        measured = all(lead in present for lead in XYZ)
-        remedy = ": use method='measured' for its x, y and z leads" if measured else ""
+        remedy = ": use method='measured' for its x, y and z leads" if has_leads(names, "measured") else ""
         raise OptionError(
             f"{source} lacks {', '.join(missing)}, which a VCG by {method_name(method)!r} needs{remedy}"
         )

@@ -1,0 +1,141 @@
+"""A recording made from another: filtered, resampled, or turned into a VCG."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from signalanalysis.core.arrays import Floats
+from signalanalysis.core.channels import Channel
+from signalanalysis.core.errors import Flag, OptionError, warn
+from signalanalysis.core.leads import XYZ
+from signalanalysis.core.recording import Recording
+from signalanalysis.core.standard import positive_number
+from signalanalysis.dsp import filters, transforms
+from signalanalysis.dsp.cleaning import remove_hum
+from signalanalysis.dsp.gaps import across_gaps
+from signalanalysis.metrics.faults import find_faults, without_faults
+
+_FEWEST_CHECKED = 50  # samples; fewer cannot show that a lead is dead
+
+
+def _holding(recording: Recording, samples: Floats, channels: Sequence[Channel] | None = None) -> Recording:
+    """The recording with other samples, which are in their units and no longer counts."""
+    plain = [replace(c, gain=1.0, baseline=0.0, digital=False) for c in channels or recording.channels]
+    held = Recording.from_stored(samples, recording.fs, plain)
+    return replace(recording, n_samples=held.n_samples, channels=held.channels, fetch=held.fetch)
+
+
+def _narrowed(channel: Channel, highpass: float | None, lowpass: float | None) -> Channel:
+    if highpass:
+        channel = replace(channel, highpass_hz=max(highpass, channel.highpass_hz or 0))
+    return replace(channel, lowpass_hz=min(lowpass, channel.lowpass_hz or lowpass)) if lowpass else channel
+
+
+def with_band(recording: Recording, highpass: float | None, lowpass: float | None) -> Recording:
+    """The recording with a filter that was applied noted on each channel."""
+    lowpass = lowpass if lowpass and lowpass < recording.fs / 2 else None
+    return replace(recording, channels=tuple(_narrowed(c, highpass, lowpass) for c in recording.channels))
+
+
+def filtered(
+    recording: Recording, highpass: float | None, lowpass: float | None, mains: bool | float, baseline: bool
+) -> Recording:
+    """The recording with its voltages filtered; pressures and stimulus markers stay as they are."""
+    if highpass is None and lowpass is None and not mains and not baseline:
+        raise OptionError("choose a filter: highpass_hz=, lowpass_hz=, mains=True or baseline=True")
+    for name, edge in (("highpass_hz", highpass), ("lowpass_hz", lowpass)):
+        if edge is not None:
+            positive_number(edge, name, recording.source)
+    if highpass and lowpass and highpass >= lowpass:
+        raise OptionError(f"highpass_hz={highpass:g} must be below lowpass_hz={lowpass:g}")
+    fs, samples = recording.fs, recording.samples()
+    cardiac = [channel.kind not in ("other", "stimulus") for channel in recording.channels]
+    values = samples[:, cardiac]
+    if mains is True:
+        values = across_gaps(values, lambda leads: remove_hum(leads, fs)[0])
+    elif mains:
+        values = filters.notch(values, fs, positive_number(mains, "mains", recording.source))
+    if highpass:
+        values = filters.butterworth(values, fs, highpass, kind="high")
+    if lowpass:
+        values = filters.butterworth(values, fs, lowpass)
+    if baseline:
+        values = filters.without_baseline(values, fs, _qrs_onsets(recording) - recording.start_time)
+    samples[:, cardiac] = values
+    noted = zip(with_band(recording, highpass, lowpass).channels, recording.channels, cardiac, strict=True)
+    return _holding(recording, samples, [new if changed else old for new, old, changed in noted])
+
+
+def _qrs_onsets(recording: Recording) -> Floats:
+    from signalanalysis.measuring.pipeline import measure
+
+    waves = measure(recording).waves
+    onsets = waves.loc[(waves["lead"] == "global") & (waves["wave"] == "QRS"), "onset"].dropna()
+    if onsets.empty:
+        raise OptionError(f"{recording.source} shows no QRS to take a baseline from: use highpass_hz=0.5")
+    return onsets.to_numpy(dtype=float)
+
+
+def resampled(recording: Recording, fs: float) -> Recording:
+    """The recording at another rate."""
+    fs = positive_number(fs, "fs", recording.source)
+    if fs == recording.fs:
+        return recording
+    return replace(_holding(recording, filters.resampled(recording.samples(), recording.fs, fs)), fs=fs)
+
+
+def trusted_xyz(leads: Floats, fs: float, method: str, source: str) -> tuple[Floats, list[Flag]]:
+    """The VCG of a method's `required_leads`: NaN, with a warning, wherever one of them is faulty."""
+    names = transforms.required_leads(method)
+    if method == "measured" or len(leads) < _FEWEST_CHECKED:
+        return transforms.to_xyz(leads, names, method), []
+    faults = find_faults(leads, fs)
+    sound = without_faults(leads, faults, fs).copy()
+    for lead, spans in faults.clipped:
+        for start, stop in spans:
+            sound[start:stop, lead] = np.nan
+    lost = faults.flat | (np.isnan(sound) & ~np.isnan(leads)).any(axis=0)
+    flags = []
+    if faulty := tuple(name for name, bad in zip(names, lost, strict=True) if bad):
+        what = (
+            "flat or railed, so the VCG is missing"
+            if faults.flat.any()
+            else "railed in places, where the VCG is missing"
+        )
+        flags.append(Flag("vcg_lead_fault", f"{', '.join(faulty)}: {what} (NaN).", faulty))
+        warn(f"{source}: {flags[0].message}")
+    return transforms.to_xyz(sound, names, method), flags
+
+
+def default_method(names: Sequence[str]) -> str:
+    """Kors' regression, or the x, y and z leads where its eight are not there."""
+    return (
+        "measured"
+        if transforms.has_leads(names, "measured") and not transforms.has_leads(names, "kors")
+        else "kors"
+    )
+
+
+def as_xyz(recording: Recording) -> Recording:
+    """A recording of three channels with these named x, y and z."""
+    pairs = zip(recording.channels, XYZ, strict=True)
+    return replace(
+        recording, channels=tuple(replace(c, name=n, label=n, kind="orthogonal") for c, n in pairs)
+    )
+
+
+def vcg_of(recording: Recording, method: str | None) -> Recording:
+    """The recording's VCG, with its flags, marks and description."""
+    method = transforms.method_name(method or default_method(recording.names))
+    leads = recording.select(transforms.lead_positions(recording.names, method, recording.source))
+    xyz, flags = trusted_xyz(leads.samples(), leads.fs, method, recording.source)
+    channels = [Channel(name) for name in XYZ]
+    for lead in leads.channels:
+        channels = [_narrowed(channel, lead.highpass_hz, lead.lowpass_hz) for channel in channels]
+    return replace(
+        as_xyz(_holding(recording, xyz, channels)),
+        meta={**recording.meta, "vcg_method": method},
+        annotations=[mark._replace(channel=0) for mark in recording.annotations],
+        flags=(*recording.flags, *flags),
+    )
