@@ -13,6 +13,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from signalanalysis.core.errors import FormatError, MissingFileError
+
 MODEL_VERSION = "1.0"
 FORMAT_VERSION = 1
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights" / "waves.npz"
@@ -21,6 +23,7 @@ RATE_HZ = 250.0  # of the signal that the network sees
 FOLD = 4  # samples folded into the channels of one position
 STRIDE = 16  # samples in one position of the coarsest level; the input is a whole number of these
 STEP_S = 0.008  # of the output
+_HEAP_BYTES = 16 << 20
 CONTEXT_DILATIONS = (1, 2, 4, 8, 12, 1, 3, 1)
 
 # name: (inputs, outputs, taps, dilation). A layer with several taps and as many outputs as inputs is residual.
@@ -105,10 +108,28 @@ def forward(engine: Engine, features: Any) -> tuple[Any, Any]:
     return double("lead_head", leads), double("global_head", pooled)
 
 
+def _convolve(x: np.ndarray, weight: np.ndarray, taps: int, dilation: int) -> np.ndarray:
+    leads, length, inputs = x.shape
+    reach, rows = taps // 2 * dilation, -(-length // taps)
+    padded = np.empty((leads, rows * taps + 2 * reach, inputs), np.float32)
+    padded[:, :reach], padded[:, reach : reach + length], padded[:, reach + length :] = 0, x, 0
+    if dilation > 1:
+        return np.concatenate([padded[:, i * dilation :][:, :length] for i in range(taps)], axis=2) @ weight
+    # The windows of every `taps`-th output lie end to end in memory: a matrix that needs no copying.
+    lead, step, channel = padded.strides
+    shape, strides = (leads, taps, rows, taps * inputs), (lead, step, taps * step, channel)
+    result = np.empty((leads, rows, taps, weight.shape[1]), np.float32)
+    np.matmul(np.ndarray(shape, np.float32, padded, strides=strides), weight, out=result.swapaxes(1, 2))
+    return result.reshape(leads, rows * taps, -1)[:, :length]
+
+
 class Network:
     """Trained weights, run on one recording at a time by float32 matrix products."""
 
     def __init__(self, arrays: dict[str, np.ndarray]) -> None:
+        # Freeing one large block teaches glibc to keep its heap. Otherwise it hands back and faults in
+        # the working memory of every call, which takes a third as long as the arithmetic.
+        np.empty(_HEAP_BYTES, np.uint8)
         self._layers = {}
         for name, (inputs, outputs, taps, _) in LAYERS.items():
             weight = arrays[f"{name}.weight"].astype(np.float32).reshape(taps, inputs, outputs)
@@ -122,25 +143,18 @@ class Network:
         return 0.5 + 0.5 * np.tanh(0.5 * logits)
 
     def linear(self, name: str, x: np.ndarray) -> np.ndarray:
-        inputs, outputs, taps, dilation = LAYERS[name]
+        _, _, taps, dilation = LAYERS[name]
         weight, bias = self._layers[name]
-        leads, length, _ = x.shape
-        if taps > 1:
-            reach = taps // 2 * dilation
-            padded = np.zeros((leads, length + 2 * reach, inputs), np.float32)
-            padded[:, reach:-reach] = x
-            lead, step, channel = padded.strides
-            shape, strides = (leads, length, taps, inputs), (lead, step, step * dilation, channel)
-            x = np.ascontiguousarray(np.ndarray(shape, np.float32, padded, strides=strides))
-        result = x.reshape(leads * length, -1) @ weight
-        result += bias
-        return result.reshape(leads, length, outputs)
+        result = x @ weight if taps == 1 else _convolve(x, weight, taps, dilation)
+        result += bias[None].repeat(x.shape[1], axis=0)  # NumPy is slow to broadcast over short rows
+        return result
 
     def relu(self, x: np.ndarray) -> np.ndarray:
-        return np.maximum(x, 0, out=x)
+        return np.maximum(x, np.zeros(x.shape[1:], np.float32), out=x)  # several times faster than a scalar
 
     def pool(self, x: np.ndarray) -> np.ndarray:
-        return x.mean(axis=0, keepdims=True)
+        shares = np.full(len(x), 1 / len(x), np.float32)
+        return (shares @ x.reshape(len(x), -1)).reshape(1, *x.shape[1:])
 
     def spread(self, x: np.ndarray) -> np.ndarray:
         return x
@@ -149,5 +163,14 @@ class Network:
 @lru_cache(maxsize=8)
 def load_network(path: str | Path | None = None) -> Network:
     """Load the shipped weights, or those at `path` (an .npz file written by training/)."""
-    with np.load(path or SHIPPED_WEIGHTS) as stored:
-        return Network(dict(stored))
+    path = Path(path or SHIPPED_WEIGHTS)
+    remedy = "reinstall signalanalysis, or rebuild them with 'python -m training.train'"
+    if not path.is_file():
+        raise MissingFileError(f"{path}: the wave network's weights are missing; {remedy}")
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            if stored["version"] <= FORMAT_VERSION:
+                return Network(dict(stored))
+    except (BadZipFile, EOFError, KeyError, ValueError) as error:
+        raise FormatError(f"{path}: the wave network's weights are damaged ({error}); {remedy}") from error
+    raise FormatError(f"{path}: these weights are from a newer signalanalysis; upgrade to use them")
