@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from signalanalysis.core.errors import FormatError, OptionError, warn
-from signalanalysis.core.output import spreadsheet_text
+from signalanalysis.core.output import STAGING_PREFIX, spreadsheet_text
 from signalanalysis.core.recording import Annotation, Recording
 from signalanalysis.io.format import Option
 from signalanalysis.io.marks import annotation_at, annotations_of, group_of
@@ -59,11 +59,17 @@ def write_side_file(recording: Recording, signal_path: Path, kind: str) -> None:
     """Write the annotations, if there are any, beside a signal file."""
     if kind not in (*_SUFFIXES, "none"):
         raise OptionError(f"{signal_path.name}: entries must be csv, sel or none, not {kind!r}")
-    if kind == "none" or not recording.annotations:
-        return
-    if kind == "sel":
+    if recording.annotations and kind == "sel":
         write_sel(recording, side_file(signal_path, kind), signal_path.name)
-        return
+    elif recording.annotations and kind == "csv":
+        _write_entries(recording, side_file(signal_path, kind))
+    if signal_path.parent.name.startswith(STAGING_PREFIX):
+        for path in (side_file(signal_path, other) for other in _SUFFIXES):
+            if not path.exists() and (earlier := path.parent.with_name(path.name)).exists():
+                warn(f"{earlier} is from before and will be read with {signal_path.name}: remove it if stale")
+
+
+def _write_entries(recording: Recording, path: Path) -> None:
     rows = (
         (
             float(mark.time),
@@ -75,7 +81,7 @@ def write_side_file(recording: Recording, signal_path: Path, kind: str) -> None:
         )
         for mark in recording.annotations
     )
-    write_table(side_file(signal_path, kind), _COLUMNS, rows)
+    write_table(path, _COLUMNS, rows)
 
 
 def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:

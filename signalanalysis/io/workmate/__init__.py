@@ -1,0 +1,1 @@
+"""The files of a native EP-WorkMate study, after the layout that Epycon published."""

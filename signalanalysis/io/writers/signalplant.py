@@ -1,0 +1,90 @@
+"""SignalPlant HDF5, with the annotations as its marks."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from signalanalysis.core.errors import OutputError, require, warn
+from signalanalysis.core.leads import printed_name, unique_names
+from signalanalysis.core.recording import Recording
+from signalanalysis.core.version import VERSION
+from signalanalysis.io import signalplant as layout
+from signalanalysis.io.entries import ENTRIES_OPTION, write_side_file
+from signalanalysis.io.format import Writer
+from signalanalysis.io.marks import marks_of, without_spaces
+
+# A chunk holds every channel, so the file is written front to back, and it stays in the processor's cache.
+_CHUNK_VALUES = 2**17
+_KEPT_META = ("comments", "device", "statements", "age_years", "sex", "segment")
+_IDENTIFYING_META = ("patient", "recorded_at")
+
+
+def _field(text: str, size: int = layout.TEXT_BYTES - 1) -> bytes:
+    """UTF-8 that leaves room for the closing zero and does not end inside a character."""
+    return text.encode(errors="replace")[:size].decode(errors="ignore").encode()
+
+
+def _write_data(file: Any, recording: Recording) -> None:
+    width = len(recording.channels)
+    rows = min(max(_CHUNK_VALUES // width // 1024 * 1024, 1024), max(recording.n_samples, 1))
+    shape = (width, recording.n_samples)
+    data = file.create_dataset("Data", shape, "<f4", chunks=(width, rows), maxshape=(width, None))
+    gains = np.array([[channel.gain] for channel in recording.channels], np.float32)
+    baselines = np.array([[channel.baseline] for channel in recording.channels])
+    shifted, chunk = baselines.any(), np.zeros((width, rows), "<f4")
+    with np.errstate(over="ignore", invalid="ignore"):
+        for start, stop in recording.chunks(rows):
+            # Not `samples`: a reader may give each channel in one run, which is the order needed here.
+            stored = recording.stored(start, stop).T
+            np.divide(stored - baselines if shifted else stored, gains, out=chunk[:, : stop - start])
+            chunk[:, stop - start :] = 0
+            data.id.write_direct_chunk((0, start), chunk.data)
+
+
+def _write_marks(file: Any, recording: Recording, names: list[str], path: Path) -> None:
+    marks = list(marks_of(recording, names))
+    if any(abs(mark.first) >= 2**31 for mark in marks):
+        raise OutputError(f"{path.name}: SignalPlant's marks end at sample 2^31; write a shorter range")
+    if long := sum(len(mark.text.encode(errors="replace")) >= layout.TEXT_BYTES for mark in marks):
+        warn(f"{path.name}: the text of {long} marks is cut to 255 bytes; entries='csv' keeps it whole")
+    rows = [(m.first, m.last, _field(m.group), 1, _field(m.channel), _field(m.text)) for m in marks]
+    if rows:  # as in Epycon's files, where no marks means no dataset
+        file["Marks"] = np.array(rows, layout.MARKS)
+
+
+def _header(recording: Recording, names: list[str], identifiers: bool) -> bytes:
+    kept = (*_KEPT_META, *(_IDENTIFYING_META if identifiers else ()))
+    header = {
+        "fs": recording.fs,
+        "start_time": recording.start_time,
+        "stored_names": names,
+        "channels": [{key: getattr(c, key) for key in layout.CHANNEL_FIELDS} for c in recording.channels],
+        "meta": {key: recording.meta[key] for key in kept if key in recording.meta},
+    }
+    return json.dumps(header, default=lambda v: v.item() if isinstance(v, np.generic) else str(v)).encode()
+
+
+def _write(recording: Recording, path: Path, *, identifiers: bool, entries: str = "none") -> None:
+    h5py = require("h5py", "ep", "Writing HDF5")
+    write_side_file(recording, path, entries)
+    names = unique_names(_field(without_spaces(printed_name(n)), 240).decode() for n in recording.names)
+    info = [(_field(n), b"RAW", _field(c.unit)) for n, c in zip(names, recording.channels, strict=True)]
+    settings = [(_field(name), *layout.DISPLAY_DEFAULTS.values()) for name in names]
+    try:
+        with h5py.File(path, "w", locking=False) as file:  # some network drives have no locks
+            file.attrs["Fs"] = np.array([recording.fs], "<f4")
+            file.attrs["GeneratedBy"] = f"signalanalysis {VERSION}"
+            file.attrs["LeftI"], file.attrs["RightI"] = 0, min(100, recording.n_samples)
+            file.attrs[layout.VERSION_ATTRIBUTE] = layout.FORMAT_VERSION
+            file["Info"] = np.array(info, layout.INFO)
+            file["ChannelSettings"] = np.array(settings, layout.CHANNEL_SETTINGS)
+            file[layout.HEADER_DATASET] = np.frombuffer(_header(recording, names, identifiers), np.uint8)
+            _write_marks(file, recording, names, path)
+            _write_data(file, recording)
+    except RuntimeError as error:  # how h5py reports that it could not close the file
+        raise OutputError(f"{path.name} cannot be written: the disk may be full") from error
+
+
+WRITER = Writer("signalplant", (".h5", ".hdf5"), _write, options=(ENTRIES_OPTION,))
