@@ -108,7 +108,9 @@ def add_colourbar(
         from matplotlib import pyplot
 
         fig = pyplot.gcf() if pyplot.get_fignums() else new_figure(1.2, 4)
-    shades = ScalarMappable(Normalize(min(limits), max(limits)), colourmap_of(colourmap).resampled(n_elements))
+    shades = ScalarMappable(
+        Normalize(min(limits), max(limits)), colourmap_of(colourmap).resampled(n_elements)
+    )
     where = {"ax": fig.axes, "shrink": 0.6, "aspect": 25} if fig.axes else {"cax": fig.add_subplot()}
     bar: Colorbar = fig.colorbar(shades, **where)
     bar.ax.tick_params(labelsize=SMALL, width=0.6)
@@ -154,8 +156,17 @@ def add_xyz_axes(
         ticks = [t for t in MaxNLocator(5, steps=[1, 2, 5]).tick_values(low, high) if low <= t <= high]
         ticks = [t for t in ticks if abs(t) > 1e-9 * (high - low)]
         ax.plot(*np.outer(unit, [low, high]), color=GREY, linewidth=0.8, gid=f"axis {name}")
-        ax.plot(*np.outer(unit, ticks), color=GREY, linestyle="none", marker=".", markersize=4, gid="axis ticks")
+        ax.plot(
+            *np.outer(unit, ticks), color=GREY, linestyle="none", marker=".", markersize=4, gid="axis ticks"
+        )
         for tick in ticks:
-            ax.text(*unit * tick, f" {tick:.{sig_fig or 6}g}", fontsize=SMALL - 1, color=GREY, va="top", gid="axis")
+            ax.text(
+                *unit * tick,
+                f" {tick:.{sig_fig or 6}g}",
+                fontsize=SMALL - 1,
+                color=GREY,
+                va="top",
+                gid="axis",
+            )
         end = unit * (high + 0.1 * (high - low))
         ax.text(*end, name, fontsize=SMALL + 1, color=INK, ha="center", va="center", gid="axis")

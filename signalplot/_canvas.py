@@ -8,7 +8,9 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from signalanalysis.core.errors import OptionError
 from signalanalysis.core.output import staged
@@ -38,6 +40,8 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Figu
     """A white figure of that size in inches, which ``plt.show()`` and notebooks know of."""
     from matplotlib import pyplot
 
+    if layout == "constrained":
+        layout = ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.05)
     return pyplot.figure(figsize=(width, height), layout=layout, facecolor="white", FigureClass=PrintFigure)
 
 
@@ -71,6 +75,14 @@ def faint_grid(ax: Axes) -> None:
 def add_legend(holder: Any, handles: list[Any], **where: Any) -> Any:
     """A frameless legend on a figure or axes."""
     return holder.legend(handles=handles, **{"frameon": False, "fontsize": SMALL, "labelcolor": INK, **where})
+
+
+def add_title(figure: Figure, title: str) -> None:
+    """A heading in plain text, which shows on a light or a dark figure."""
+    dark = sum(to_rgb(figure.get_facecolor())) < 1.5
+    figure.suptitle(
+        printable(title), fontsize=TEXT + 1, weight="bold", color="white" if dark else INK, **PLAIN
+    )
 
 
 def printable(text: object, longest: int = 200) -> str:

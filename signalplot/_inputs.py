@@ -82,7 +82,9 @@ def one_each(
     values = [value] if is_one(value) or not isinstance(value, Iterable) else list(value)
     values = values * len(defaults) if len(values) == 1 else values
     if len(values) < len(defaults):
-        raise OptionError(f"{option} has {len(values)} entries for {len(defaults)}: give one, or one for each")
+        raise OptionError(
+            f"{option} has {len(values)} entries for {len(defaults)}: give one, or one for each"
+        )
     return [default if one is None else one for one, default in zip(values, defaults, strict=False)]
 
 

@@ -69,7 +69,9 @@ def plot(
         panels = {name: _grid(None, [name], _units(sources[0]), wide=True)[name] for name in names}
 
     taken = max(map(_overlay.traces_in, panels.values()))
-    traces = _overlay.trace_styles(len(frames), legend_ecg, colours_ecg, linestyles_ecg, linewidths_ecg, taken)
+    traces = _overlay.trace_styles(
+        len(frames), legend_ecg, colours_ecg, linestyles_ecg, linewidths_ecg, taken
+    )
     marks = _overlay.limit_lines(limits, legend_limits, colours_limits, linestyles_limits, traces)
     _overlay.draw_traces(panels, frames, traces)
     _overlay.draw_limits(panels, marks)

@@ -62,7 +62,12 @@ def limit_lines(limits: Any, labels: Any, colours: Any, linestyles: Any, traces:
     dashes = one_each(linestyles, get_plot_lines(count + 1)[1:], "the limits' linestyles", _is_linestyle)
     found = []
     for times, label, colour, dash in zip(groups, _labels(labels, count), chosen, dashes, strict=True):
-        style = {"label": label, "color": GREY if colour is None else colour, "linestyle": dash, "linewidth": 1}
+        style = {
+            "label": label,
+            "color": GREY if colour is None else colour,
+            "linestyle": dash,
+            "linewidth": 1,
+        }
         by_trace = colour is None and len(times) == len(traces) > 1
         own = [trace["color"] for trace in traces] if by_trace else [style["color"]] * len(times)
         found.append(Limit(times, own, style))
@@ -73,7 +78,9 @@ def name_panel(ax: Axes, name: str, xlabel: str = "", ylabel: str = "") -> None:
     """Style a new panel and put its name above it."""
     faint_grid(tidy(ax, xlabel, ylabel))
     ax.margins(x=0)
-    ax.set_title(printable(name, 40), loc="center", fontsize=TEXT, fontweight="bold", color=INK, pad=3, **PLAIN)
+    ax.set_title(
+        printable(name, 40), loc="center", fontsize=TEXT, fontweight="bold", color=INK, pad=3, **PLAIN
+    )
 
 
 def draw_traces(panels: Mapping[str, Axes], frames: Sequence[pd.DataFrame], styles: Sequence[Style]) -> None:
