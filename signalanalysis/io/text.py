@@ -29,7 +29,7 @@ _MARKS = (
 # Bytes do not say which code page they are in, but the words for microvolts and time do.
 _TELLING_WORDS = {
     "cp1252": "µV",
-    "cp1251": "[Вв]ремя|мк?В|[Оо]тведени",
+    "cp1251": "[Вв]ремя|мк?В|[Оо]тведени",  # noqa: RUF001
     "cp932": "μV|時間|時刻|誘導",
     "gbk": "μV|时间|导联",
     "cp949": "μV|시간",
@@ -39,7 +39,7 @@ _TELLING_WORDS = {
 
 def byte_blocks(path: str | Path, size: int = BLOCK_BYTES) -> Iterator[bytes]:
     """A file's content in blocks, with gzip undone under the limits above."""
-    with open(path, "rb") as file:
+    with Path(path).open("rb") as file:
         packed = file.read(2) == GZIP_MAGIC
         file.seek(0)
         stream, total = gzip.GzipFile(fileobj=file) if packed else file, 0
