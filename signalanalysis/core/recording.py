@@ -24,7 +24,7 @@ class Annotation(NamedTuple):
     time: float
     type: str = '"'  # WFDB's symbol for a comment
     subtype: int = 0
-    channel: int = 0
+    channel: int = 0  # as the file numbers its channels
     number: int = 0
     text: str = ""
 

@@ -39,7 +39,7 @@ def with_standard_channels(recording: Recording) -> Recording:
 def with_standard_leads(recording: Recording) -> Recording:
     """Missing limb leads derived from I and II, and the standard leads first, in their usual order.
 
-    A recording with electrograms stays as its lab arranged it.
+    A recording with electrograms stays as its lab arranged it, and a two-lead Holter keeps its first lead first.
     """
     if any(channel.intracardiac for channel in recording.channels):
         return recording
@@ -54,6 +54,8 @@ def with_standard_leads(recording: Recording) -> Recording:
         recording = recording.combine(sums)
     names = recording.names
     standard = [lead for lead in STANDARD_ORDER if lead in names]
+    if len(standard) < 3:
+        return recording
     return recording.select(standard + [name for name in names if name not in standard])
 
 

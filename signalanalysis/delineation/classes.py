@@ -1,5 +1,6 @@
 """Sorting beats by shape and timing, and aligning those of the dominant shape."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ CLASSES = ("dominant", "premature", "paced", "other", "noise")
 DOMINANT, PREMATURE, PACED, OTHER, NOISE = range(len(CLASSES))
 
 _SHAPE_S, _SHAPE_RATE = 0.1, 250  # half the stretch compared, and how densely
+_BLUR_S = 0.006
 _ALIKE = 0.8  # least similarity, where 1 is equal in shape and size
 _WIDTH_APART_S = 0.045
 _ALIGN_S = 0.024
-_EARLY = 0.82  # of the RR intervals around
+_EARLY = 0.8  # of the RR intervals around
 _SPIKE_BEFORE_S, _SPIKE_AFTER_S = 0.08, 0.04  # around the QRS onset; an atrial spike comes earlier
+_GAP = 2.9  # times the usual RR; longer than any compensatory pause
 _MOST_SHAPES = 6
 _EDGE_S = 0.15
 IRREGULAR = 0.1  # typical change from one RR to the next, as a share of RR
@@ -44,14 +47,19 @@ def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Flo
     middle = np.where(np.isnan(middle), beats + np.nan_to_num(median(middle - beats)), middle)
     rows, step = np.rint(middle * fs).astype(int), max(1, round(fs / _SHAPE_RATE))
     offsets = step * np.arange(-round(_SHAPE_S * fs / step), round(_SHAPE_S * fs / step) + 1)
-    shapes = windows(samples, rows, offsets)
-    shapes = shapes - shapes.mean(axis=1, keepdims=True)  # a lead with any gap here drops out
+    sharp = windows(samples, rows, offsets)
+    shapes = _shape_filter(len(offsets)) @ sharp  # a lead with any gap here drops out
     weights = _lead_weights(shapes)
     width, early = qrs[:, 1] - qrs[:, 0], _early(beats)
     paced = _paced(np.where(np.isnan(qrs[:, 0]), middle - 0.06, qrs[:, 0]), spikes)
 
     alike = _alike(shapes * weights) & ~(np.abs(width[:, None] - width) > _WIDTH_APART_S)
     dominant = _dominant_shape(alike, early, width)
+    if not dominant.all():
+        template = median_along(shapes[dominant][:: dominant.sum() // 100 + 1])
+        dominant |= _match_in_most_leads(shapes, template) & (
+            np.abs(width - median(width[dominant])) < _WIDTH_APART_S / 2
+        )
     # A spike that the sampling missed leaves the same shape, so the shape's majority decides.
     dominant_paced = paced[dominant].mean() > 0.3
     paced = np.where(dominant, dominant_paced, paced)
@@ -69,7 +77,7 @@ def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Flo
             ~dominant & ~cut & (np.isnan(width) | _rough(samples, fs, rows, shapes[dominant], dominant))
         ] = NOISE
     aligned = np.full(len(beats), np.nan)
-    aligned[dominant] = _aligned_rows(samples, fs, rows[dominant], offsets, shapes[dominant], weights) / fs
+    aligned[dominant] = _aligned_rows(samples, fs, rows[dominant], offsets, sharp[dominant], weights) / fs
     return Classified(classes, aligned, members)
 
 
@@ -77,6 +85,23 @@ def is_irregular(rr: Floats) -> bool:
     """Whether most RR intervals (NaN for one to pass over) differ much from the one before."""
     changes = np.abs(np.diff(rr))
     return bool(np.isfinite(changes).sum() >= 3 and median(changes) > IRREGULAR * median(rr))
+
+
+@lru_cache(maxsize=16)
+def _shape_filter(size: int) -> Floats:
+    """A matrix that blurs a stretch, so that a shift of a few ms is no new shape, and takes out its drift."""
+    times = np.linspace(-_SHAPE_S, _SHAPE_S, size)
+    blur = np.exp(-0.5 * ((times[:, None] - times) / _BLUR_S) ** 2)
+    blur /= blur.sum(axis=1, keepdims=True)
+    blur -= np.outer(times / (2 * _SHAPE_S), blur[-1] - blur[0])
+    return (blur - blur.mean(axis=0)).astype(np.float32)
+
+
+def _match_in_most_leads(shapes: Floats, template: Floats) -> Bools:
+    """An artefact spoils a few leads, whereas another path through the heart changes most."""
+    energy = np.einsum("bsl,bsl->bl", shapes, shapes) + np.einsum("sl,sl->l", template, template)
+    match = 2 * np.einsum("bsl,sl->bl", shapes, template) >= _ALIKE * energy
+    return match.sum(axis=1) > 0.55 * np.isfinite(energy).sum(axis=1)
 
 
 def _lead_weights(shapes: Floats) -> Floats:
@@ -108,6 +133,7 @@ def _early(beats: Floats) -> Bools:
     if len(beats) < 3:
         return np.zeros(len(beats), bool)
     rr = np.diff(beats)
+    rr[rr > _GAP * median(rr)] = np.nan
     # Over pairs of intervals, a premature beat and its pause cancel.
     pairs = np.concatenate([np.full(4, np.nan), (rr[1:] + rr[:-1]) / 2, np.full(4, np.nan)])
     due = median_along(sliding_window_view(pairs, 8), -1)
@@ -150,8 +176,9 @@ def _aligned_rows(
     samples: Floats, fs: float, rows: Ints, offsets: Ints, shapes: Floats, weights: Floats
 ) -> Floats:
     """For each beat, the fractional row at which the main deflection of the beats' template falls."""
+    shapes = shapes - shapes.mean(axis=1, keepdims=True)
     template = np.nan_to_num(median_along(shapes[:: len(shapes) // 100 + 1]))
-    centred = template - np.median(template[[0, 1, -2, -1]], axis=0)
+    centred = template - (template[0] + template[-1]) / 2
     peak = offsets[np.einsum("sl,sl->s", centred, centred).argmax()]
     # On a printed page the columns show different beats; only a rhythm strip ties them together.
     in_all = np.isfinite(shapes[:, 0]).all(axis=0) & (weights > 0)

@@ -18,7 +18,7 @@ _PIECE_S = 0.1  # whole cycles of both frequencies
 _PIECES_IN_MEDIAN = 9
 _LEAST_SHARE = 0.004  # of a lead's range; less hum than this moves no limit
 _OVER_SCATTER = 2.0  # hum keeps its phase from piece to piece, and noise does not
-_OVER_RIVAL = 3.0  # a mouse at 600 a minute has steady harmonics at both 50 and 60 Hz
+_OVER_RIVAL = 3.0  # hum has one of the two frequencies, and the ECG has both
 _HARMONICS = 3
 
 
@@ -35,7 +35,15 @@ def remove_hum(samples: Floats, fs: float) -> tuple[Floats, int | None]:
         phasors = _phasors(clean, fs, size, hertz)
         if hertz == found or _steady(phasors, _strength(phasors)).any():
             clean -= _sinusoid(_running_median(phasors), len(samples), fs, size, hertz)
-    return clean, found
+    # Beats as fast and regular as a mouse's have steady harmonics too, but taking those out adds a ripple.
+    return (clean, found) if _ripple(clean, fs, found) < _ripple(samples, fs, found) else (samples, None)
+
+
+def _ripple(samples: Floats, fs: float, hertz: int) -> float:
+    """The usual curvature over half a cycle, summed over the leads."""
+    lag, some = max(1, round(fs / hertz / 2)), slice(None, None, len(samples) // 997 + 1)
+    bend = samples[2 * lag :][some] - 2 * samples[lag:-lag][some] + samples[: -2 * lag][some]
+    return float(np.nansum(median_along(np.abs(bend))))
 
 
 def _mains_frequency(samples: Floats, fs: float, size: int) -> int | None:

@@ -84,7 +84,10 @@ def find_reader(path: Path, format: str | None = None) -> Reader:
         raise MissingFileError(f"{path} does not exist")
     if path.is_dir():
         raise FormatError(f"{path} is a folder and not a study: give a file in it, or use batch")
-    raise FormatError(f"{path} is in no format that can be read ({names}); if it is one, pass format=")
+    remedy = "a WFDB signal file needs its .hea beside it" if path.suffix.lower() in (".dat", ".mat") else ""
+    raise FormatError(
+        f"{path} is in no format that can be read ({names}); {remedy or 'if it is one, pass format='}"
+    )
 
 
 def open_recording(

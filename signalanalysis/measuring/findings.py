@@ -18,7 +18,8 @@ from signalanalysis.metrics.reversal import exchanged_chest, exchanged_limbs
 
 SHORTEST_S = 0.25
 _LOW_RATE_HZ, _LOW_BAND_HZ = 200, 100
-_NOISY_SHARE = 0.05  # of the middle lead's QRS
+_NOISY_SHARE = 0.07  # of the lead's QRS, or of the middle lead's if that is larger
+_RARE, _ATRIAL_PACING = 0.01, 0.2  # shares of the beats
 _PLAUSIBLE_QRS_MV = (0.05, 25)
 
 
@@ -61,12 +62,12 @@ def rhythm_flags(track: Track, rhythm: Rhythm) -> Iterator[Flag]:
         return
     if math.isnan(rhythm.mean_rr):
         yield Flag("no_rr_interval", "No two beats follow each other, so rate, RR and QTc are missing.")
-    if track.n_spikes >= min(2, len(classes)):
-        paced = int((classes == PACED).sum())
-        yield Flag(
-            "paced",
-            f"{track.n_spikes} pacing spikes were set aside; {paced} of {len(classes)} beats are paced.",
-        )
+    paced = int((classes == PACED).sum())
+    if paced > _RARE * len(classes) or track.n_spikes > max(2, _ATRIAL_PACING * len(classes)):
+        message = f"{track.n_spikes} pacing spikes were set aside; {paced} of {len(classes)} beats are paced in the ventricle."
+        yield Flag("paced", message)
+    elif track.n_spikes:
+        yield Flag("spikes", f"{track.n_spikes} stray spikes were set aside.")
     if is_irregular(
         np.where(np.isin(classes, (PREMATURE, NOISE)) | np.roll(classes == PREMATURE, 1), np.nan, rhythm.rr)
     ):
@@ -100,8 +101,12 @@ def shape_flags(
     names: list[str], track: Track, qrs: Floats, summary: dict[str, Any], in_mv: bool
 ) -> Iterator[Flag]:
     """What the median QRS (rows x leads) says about noise, units and electrodes."""
-    size = median(qrs.max(axis=0) - qrs.min(axis=0))
-    noisy, noise_beats = track.noise > _NOISY_SHARE * size, int((track.beats.classes == NOISE).sum())
+    sizes = qrs.max(axis=0) - qrs.min(axis=0)
+    size = median(sizes)
+    noisy, noise_beats = (
+        track.noise > _NOISY_SHARE * np.fmax(sizes, size),
+        int((track.beats.classes == NOISE).sum()),
+    )
     if noisy.any() or noise_beats > 0.1 * len(track.beats.classes):
         where = (
             f"Noise is high in {', '.join(named(names, noisy))}"

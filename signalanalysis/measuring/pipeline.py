@@ -181,7 +181,12 @@ def _corrected(beat: DominantBeat, track: Track, clock: Clock, given: Correction
 def _with_moved_limits(track: Track, old: DominantBeat, new: DominantBeat, corrected: list[str]) -> Track:
     """Move the global limits of the median's beats as the median beat's were, which keeps their variation."""
     beats, limits = track.beats, track.beats.limits.copy()
-    for name in corrected:
+    lost = [
+        name
+        for name, was, now in zip(FIDUCIALS, old.limits.flat, new.limits.flat, strict=True)
+        if np.isnan(now) > np.isnan(was)
+    ]
+    for name in {*corrected, *lost}:
         place = divmod(FIDUCIALS.index(name), 3)
         moved = limits[:, GLOBAL, *place] + new.limits[place] - old.limits[place]
         if np.isnan(old.limits[place]):

@@ -29,7 +29,7 @@ def exchanged_limbs(qrs: Floats, names: Sequence[str], p_axis_deg: float, qrs_ax
     """
     lead = dict(zip(names, qrs.T, strict=True))
     one_with_v6, two_with_v6 = (_correlation(lead.get(name), lead.get("V6")) for name in ("LI", "LII"))
-    p_rightward, p_upward = abs(p_axis_deg) > 100, -170 < p_axis_deg < -60
+    p_rightward, p_upward = abs(p_axis_deg) > 90, -170 < p_axis_deg < -60
     no_p = math.isnan(p_axis_deg)
     if (p_upward and -170 < qrs_axis_deg < -60 and not two_with_v6 > _OPPOSED) or (
         no_p and two_with_v6 < -0.9 and one_with_v6 < 0
