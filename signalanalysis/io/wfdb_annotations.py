@@ -173,15 +173,15 @@ def _storable(
         if mark.type not in codes:
             changes["types that WFDB cannot define become comments that begin with the type"] = None
             mark = mark._replace(type='"', text=": ".join(filter(None, (mark.type, mark.text))))
+        numbers = {"subtype": int(mark.subtype), "channel": int(mark.channel), "number": int(mark.number)}
         for field, low in (("subtype", -128), ("channel", 0), ("number", -128)):
-            if not low <= (value := getattr(mark, field)) < low + 256:
+            if not low <= numbers[field] < low + 256:
                 changes[f"a {field} that needs more than a byte is moved to the text"] = None
-                mark = mark._replace(**{field: 0, "text": f"{mark.text} ({field} {value})".lstrip()})
+                mark = mark._replace(text=f"{mark.text} ({field} {numbers[field]})".lstrip())
+                numbers[field] = 0
         if len(mark.text.encode(errors="replace")) > MAX_TEXT_BYTES:
             changes[f"texts are cut to WFDB's {MAX_TEXT_BYTES} bytes"] = None
-        kept.append(
-            mark._replace(subtype=int(mark.subtype), channel=int(mark.channel), number=int(mark.number))
-        )
+        kept.append(Annotation(mark.time, mark.type, text=mark.text, **numbers))
     return kept, list(changes)
 
 

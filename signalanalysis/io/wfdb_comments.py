@@ -25,7 +25,8 @@ _SEXES = {"f": "female", "m": "male"}
 #: Comments that name a person. They go to ``meta["patient"]``, and so reach an output only when asked for.
 _IDENTIFIER = re.compile(
     r"<?(?:(?P<id>(?:patient|subject)[ _]?id|mrn)|(?P<name>(?:patient[ _]?)?name)"
-    r"|(?P<birth_date>(?:patient[ _]?)?birth[ _]?date|date of birth|dob))>?\s*:\s*(?=\S)",
+    r"|(?P<birth_date>(?:patient[ _]?)?birth[ _]?date|date of birth|dob)"
+    r"|patient_(?!age|sex)(?P<other>\w+))>?\s*:\s*(?=\S)",
     re.IGNORECASE,
 )
 _OLDEST = 150  # PTB-XL writes 300 for anyone over 89
@@ -53,7 +54,8 @@ def described(header: Header, comments_file: str | os.PathLike[str] | None) -> D
             elif key == "kind" and values[1] in get_args(Kind):
                 kinds[int(values[0])] = values[1]
         elif identifier := _IDENTIFIER.match(comment):
-            meta.setdefault("patient", {})[identifier.lastgroup] = comment[identifier.end() :]
+            field = identifier["other"] or identifier.lastgroup
+            meta.setdefault("patient", {})[field] = comment[identifier.end() :]
         else:
             meta["comments"].append(comment)
     meta |= age_and_sex(meta["comments"])

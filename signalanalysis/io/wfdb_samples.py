@@ -4,9 +4,11 @@ Plain integers and format 212 are mapped straight to arrays, because importing t
 to it cost more than measuring a 10 s ECG. It decodes the other formats.
 """
 
+import warnings
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -19,6 +21,14 @@ BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 
 BITS |= {508: 8, 516: 16, 524: 24}
 _FLAC = (508, 516, 524)
 _PLAIN = {16: "<i2", 32: "<i4", 61: ">i2"}
+
+
+def wfdb_package() -> ModuleType:
+    """The wfdb package, whose import uses calls that recent versions of pandas warn about."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import wfdb
+    return wfdb
 
 
 def _samples_in(size: int, format: int) -> int:
@@ -90,15 +100,13 @@ class _SignalFile:
         return counts.reshape(-1, self.width)
 
     def _decoded_by_wfdb(self, start: int, stop: int) -> Numbers:
-        import wfdb
-
         if any(line.skew for line in self.lines):
             raise FormatError(f"{self.header.path}: skewed signals in format {self.format} cannot be read")
         # Format 8 stores differences, which only add up from the first sample; and wfdb takes no range
         # where the header states no length.
         ranged = self.header.n_frames is not None
         first = start if ranged and self.format != 8 else 0
-        record = wfdb.rdrecord(
+        record = wfdb_package().rdrecord(
             str(self.header.path.with_suffix("")),
             first,
             stop if ranged else None,

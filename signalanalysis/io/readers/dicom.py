@@ -3,7 +3,6 @@
 import math
 import re
 import warnings
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,8 @@ from signalanalysis.core.errors import FormatError, OptionError, SignalWarning, 
 from signalanalysis.core.leads import standard_lead
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.units import millivolts_per, seconds_per
-from signalanalysis.io.format import Option, Reader
+from signalanalysis.io.format import Reader
+from signalanalysis.io.resting import WAVEFORM, described, device_values, moment, years_of
 
 MAX_DEFLATED_BYTES = 2**20
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
@@ -169,71 +169,47 @@ def _channel(definition: Any, gain: float | None, path: Path) -> Channel:
 
 
 def _meta(dataset: Any) -> dict[str, Any]:
+    def text(keyword: str) -> str:
+        return " ".join(str(dataset.get(keyword) or "").replace("^", " ").split())
+
     notes = dataset.get("WaveformAnnotationSequence") or ()
-    texts = [str(note.get("UnformattedTextValue") or "").strip() for note in notes]
-    recorded = _date(dataset.get("AcquisitionDateTime")) or _date(
-        f"{dataset.get('ContentDate') or ''}{dataset.get('ContentTime') or ''}"
+    age = text("PatientAge")
+    return described(
+        device=_measurements(notes),
+        statements=[str(note.get("UnformattedTextValue") or "") for note in notes],
+        recorded=_date(text("AcquisitionDateTime")) or _date(text("ContentDate") + text("ContentTime")),
+        born=_date(text("PatientBirthDate")),
+        age_years=years_of(age[:-1], age[-1:].replace("M", "months")),
+        sex=text("PatientSex"),
+        id=text("PatientID"),
+        name=text("PatientName"),
+        manufacturer=text("Manufacturer"),
     )
-    born = _date(dataset.get("PatientBirthDate"))
-    patient = {
-        "id": str(dataset.get("PatientID") or ""),
-        "name": " ".join(str(dataset.get("PatientName") or "").replace("^", " ").split()),
-        "birth_date": born and born.date().isoformat(),
-    }
-    meta = {
-        "device": _device_values(notes),
-        "statements": [text for text in texts if text],
-        "age_years": _age(dataset.get("PatientAge"), born, recorded),
-        "sex": {"F": "female", "M": "male"}.get(str(dataset.get("PatientSex")).upper()),
-        "recorded_at": recorded and recorded.isoformat(),
-        "manufacturer": str(dataset.get("Manufacturer") or "") or None,
-        "patient": {key: value for key, value in patient.items() if value} or None,
-    }
-    return {key: value for key, value in meta.items() if value is not None}
 
 
-def _device_values(notes: Any) -> dict[str, float]:
+def _measurements(notes: Any) -> dict[str, float]:
     """The machine's measurements of the whole ECG; not those of one lead or one beat."""
-    values: dict[str, float] = {}
+    stated: dict[str, float] = {}
     for note in notes:
         number, channels = note.get("NumericValue"), note.get("ReferencedWaveformChannels") or [1, 0]
         one_lead = not isinstance(channels, int) and len(channels) == 2 and channels[1] != 0
-        if (
-            not isinstance(number, float)
-            or not math.isfinite(number)
-            or one_lead
-            or "TemporalRangeType" in note
-        ):
+        if not isinstance(number, float) or one_lead or "TemporalRangeType" in note:
             continue
-        words = re.sub(
-            r"\b(global|wave|front(al)?)\b|\W", " ", _code(note, "ConceptNameCodeSequence")[1].lower()
-        )
-        concept = " ".join(words.split())
+        meaning = _code(note, "ConceptNameCodeSequence")[1].lower()
+        concept = " ".join(re.sub(r"\b(global|wave|front(al)?)\b|\W", " ", meaning).split())
+        milliseconds = 1e3 * (seconds_per(_code(note, "MeasurementUnitsCodeSequence")[0]) or 1e-3)
         for key, pattern in _MEASUREMENTS.items():
-            # A cart writes 0 for an interval that it could not measure.
-            if re.fullmatch(pattern, concept) and (number > 0 or key.endswith("_deg")):
-                seconds = seconds_per(_code(note, "MeasurementUnitsCodeSequence")[0]) or 1e-3
-                values.setdefault(
-                    key, round(number * seconds * 1e3, 6) if key.endswith("_ms") else float(number)
-                )
+            if re.fullmatch(pattern, concept):
+                stated.setdefault(key, round(number * (milliseconds if key.endswith("_ms") else 1), 6))
+    values = device_values(stated)
     if "rr_ms" in values:
         values.setdefault("heart_rate_bpm", round(60_000 / values["rr_ms"], 1))
     return values
 
 
-def _date(value: object) -> datetime | None:
-    if digits := re.match(r"\d{8}(\d\d){0,3}", str(value or "")):
-        with suppress(ValueError):
-            return datetime.strptime(digits[0].ljust(14, "0"), "%Y%m%d%H%M%S")
-    return None
-
-
-def _age(stated: object, born: datetime | None, recorded: datetime | None) -> float | None:
-    if age := re.fullmatch(r"(\d+)([DWMY])", str(stated or "")):
-        return round(int(age[1]) / {"D": 365.25, "W": 365.25 / 7, "M": 12, "Y": 1}[age[2]], 3)
-    if born and recorded and born <= recorded:
-        return float(recorded.year - born.year - ((recorded.month, recorded.day) < (born.month, born.day)))
-    return None
+def _date(text: str) -> datetime | None:
+    digits = re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?", text)
+    return moment(*digits.groups("0")) if digits else None
 
 
 READER = Reader(
@@ -241,6 +217,6 @@ READER = Reader(
     "DICOM waveform",
     lambda probe: probe.raw[128:132] == b"DICM",
     _open,
-    options=(Option("waveform", "which waveform to read: rhythm (default) or median"),),
+    options=(WAVEFORM,),
     rank=10,
 )
