@@ -16,8 +16,8 @@ from signalanalysis.io.format import Option
 WAVEFORM = Option("waveform", "rhythm (the default) or median, the device's representative beat")
 IGNORE_CHECKSUM = Option("ignore_checksum", "read the samples although their checksum is wrong", None)
 
-#: The elements in which GE's formats give the limits of the median beat's waves.
-GE_LIMITS = {
+#: Our keys for the limits of the median beat's waves, and the elements in which GE's formats give them.
+MEDIAN_LIMITS = {
     "p_onset": "POnset",
     "p_offset": "POffset",
     "qrs_onset": "QOnset",
@@ -109,6 +109,18 @@ def stack_leads(leads: Sequence[Numbers], path: Path) -> Numbers:
     for column, lead in enumerate(leads):
         stored[: len(lead), column] = lead
     return stored
+
+
+def composite_flags(stored: Numbers) -> tuple[Flag, ...]:
+    """A flag if there is no instant at which all leads have a sample, though each has some."""
+    missing = np.isnan(stored)
+    if not missing[:, ~missing.all(axis=0)].any(axis=1).all():
+        return ()
+    message = (
+        "The leads show different seconds, as the columns of a printed page do. What uses several leads "
+        "comes from different beats, aligned with each other."
+    )
+    return (Flag("composite", message),)
 
 
 def device_values(stated: Mapping[str, str | float | None]) -> dict[str, float]:

@@ -79,7 +79,7 @@ def _beats(block: Element) -> list[Annotation]:
 
 def _meta(root: Element) -> dict[str, Any]:
     patient, measured = root.find("PatientInfo"), root.find("RestingECGMeasurements")
-    limits = {key: number(text_at(measured, tag)) for key, tag in resting.GE_LIMITS.items()}
+    limits = {key: number(text_at(measured, tag)) for key, tag in resting.MEDIAN_LIMITS.items()}
     clock = (*_DATE, "Hour", "Minute", "Second")
     others = [
         e for section in ("ClinicalInfo", "PatientVisit", "UID") for e in root.iterfind(f"{section}//*")

@@ -155,7 +155,7 @@ def _measured(root: Element, tag: str) -> str:
 
 
 def _median_limits(root: Element, fs: float) -> dict[str, float]:
-    indices = {key: number(_measured(root, tag)) for key, tag in resting.GE_LIMITS.items()}
+    indices = {key: number(_measured(root, tag)) for key, tag in resting.MEDIAN_LIMITS.items()}
     return {key: index / fs for key, index in indices.items() if index and 0 < index < 2 * fs}
 
 

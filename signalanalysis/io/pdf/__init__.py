@@ -1,0 +1,1 @@
+"""Vector ECG reports: from a page's lines and words to leads and printed values."""
