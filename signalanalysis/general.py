@@ -18,7 +18,9 @@ from signalanalysis.io.registry import read_recording
 from signalanalysis.measuring import beat_frames, conditioning
 
 if TYPE_CHECKING:
+    from signalanalysis.measuring.atrial import AtrialWaves
     from signalanalysis.measuring.result import Measurements
+    from signalanalysis.measuring.segments import Segments
 
 __all__ = ["Signal", "get_signal_rms", "get_twave_end"]
 
@@ -303,6 +305,91 @@ class Signal(SignalBase):
         return measure(
             self._current(), method=method, species=species, vcg_method=vcg_method, fiducials=fiducials
         )
+
+    def read_annotations(self, path: str | os.PathLike[str]) -> pd.DataFrame:
+        """The marks of a WFDB annotation file that fall within the signal, laid out as `annotations`.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, or only its extension (``"atr"``) if it lies beside the signal's own.
+        """
+        from signalanalysis.measuring.wave_marks import read_marks
+
+        return read_marks(self._current(), path)
+
+    def write_annotations(
+        self,
+        path: str | os.PathLike[str],
+        marks: Any = None,
+        *,
+        lead: str = "global",
+        overwrite: bool = False,
+    ) -> Path:
+        """Write a WFDB annotation file.
+
+        Parameters
+        ----------
+        path : str or Path
+            Such as ``"100.pu"``. Samples count as in the record of that name if it lies beside the file, and
+            else as in this signal.
+        marks : DataFrame or Measurements, optional
+            A table like `annotations`, which is the default; or a result or its `waves`, which are written
+            in the convention of ecgpuwave.
+        lead : str
+            Whose waves to write.
+        overwrite : bool
+            Replace an existing file.
+        """
+        from signalanalysis.measuring.wave_marks import write_marks
+
+        return write_marks(self._current(), path, marks, lead, overwrite)
+
+    def segment(
+        self,
+        waves: Any = None,
+        *,
+        beats: str = "all",
+        pad: str = "both",
+        centre: str | None = None,
+        length: float | None = None,
+        fill: float | str = 0.0,
+    ) -> "Segments":
+        """Cut out each beat, from its first onset to its T offset, and stack them into one array.
+
+        Parameters
+        ----------
+        waves : Measurements, DataFrame, str or Path, optional
+            A result, a table of waves or annotations, or a WFDB annotation file. By default `measure()`.
+        beats : {"all", "sinus"}
+            Every beat, or the normal ones that have a P and a T wave.
+        pad : {"both", "before", "after"}
+            The side on which shorter beats are padded.
+        centre : {"P", "R", "T"}, optional
+            Put this peak at the middle sample instead. Beats without it are left out.
+        length : float, optional
+            Seconds in each segment; longer beats are cropped. By default just enough for all.
+        fill : float or "signal"
+            The padding's value, or the recording's own samples (NaN beyond its ends).
+        """
+        from signalanalysis.measuring import segments, wave_marks
+
+        segments.check_options(beats, pad, centre, length, fill)
+        recording = self._current()
+        table = wave_marks.waves_from(recording, Signal.measure(self) if waves is None else waves)
+        return segments.cut(recording, table, beats=beats, pad=pad, centre=centre, length=length, fill=fill)
+
+    def atrial_waves(self, *, band_hz: tuple[float, float] = (4, 9)) -> "AtrialWaves":
+        """Cancel the QRST in each surface lead, and measure the fibrillatory waves that remain.
+
+        Parameters
+        ----------
+        band_hz : (float, float)
+            Where the dominant frequency is sought.
+        """
+        from signalanalysis.measuring.atrial import atrial_waves
+
+        return atrial_waves(self._current(), band_hz)
 
 
 def get_signal_rms(signal: Any, unipolar_only: bool = True) -> pd.Series:

@@ -9,11 +9,18 @@ from signalanalysis.core.units import millivolts_per
 
 Kind = Literal["surface", "orthogonal", "unipolar", "bipolar", "stimulus", "other"]
 
+# A catheter's name, then any of a position, a polarity and electrode numbers: "His d", "RVa", "CS 9,10 uni".
+# Epycon writes the two inputs of a bipole as "u+CS 1-2" and "u-CS 1-2".
 _CATHETER = re.compile(
-    r"(CS|DCS|PCS|HIS|HBE|HB|HRA|RAA?|LAA?|RVOT|RVA|RV|LV|ABL|MAP|RF|LASSO|LS|PV|HALO|DD|DECA|PENTA|EGM)"
-    r"(?:[\s_-]*(?:d|m|p|ds|md|px|dist|distal|mid|prox|proximal|uni|bi))?[\s\d_,-]*",
+    r"(?:u[+-]|(?:uni|bi)(?:polar)?[\s_-]*)?"
+    r"(CS|DCS|PCS|HIS|HBE|HB|HRA|RAA?|LAA?|RVOT|RVA|RV|LVOT|LV|ABL(?:ATION)?|MAP|RF|LASSO|LS|[LR][SI]PV|PV|SVC"
+    r"|HALO|DD|DUO|DECA|PENTA(?:RAY)?|EGM)"
+    r"(?:[\s\d_,/()-]|dist(?:al)?|prox(?:imal)?|mid|(?:uni|bi)(?:polar)?|(?:ds|md|px|[dmpu])(?![a-z]))*",
     re.IGNORECASE,
 )
+# Two electrodes on one spline of a basket or grid: "A1-A2", "C 7-8".
+_SPLINE = re.compile(r"(?:u[+-])?([A-H]) *\d{1,2} *[-,] *\1? *\d{1,2}(?:_\d+)?")
+_UNIPOLAR = re.compile(r"^u[+-]|uni|[\s\d_]u\d*$", re.IGNORECASE)
 _NOT_CARDIAC = re.compile(r"(resp|pleth|ppg|abp|bp|pap|cvp|spo2|eeg|emg|eog|marker|trigger)(?![a-z])", re.I)
 
 
@@ -43,7 +50,7 @@ class Channel:
 
 def catheter_of(label: str) -> str | None:
     """The catheter that a label names (``"CS"`` for ``"CS 1-2"``), or None."""
-    match = _CATHETER.fullmatch(label.strip())
+    match = _CATHETER.fullmatch(label.strip()) or _SPLINE.fullmatch(label.strip())
     return match[1].upper() if match else None
 
 
@@ -57,7 +64,7 @@ def kind_of(label: str, unit: str) -> Kind:
         return "stimulus"
     # Bare RA and LA are the arm electrodes.
     if catheter_of(label) and label.upper() not in ("RA", "LA"):
-        return "unipolar" if "uni" in label.lower() else "bipolar"
+        return "unipolar" if _UNIPOLAR.search(label) else "bipolar"
     return "surface"
 
 
