@@ -23,7 +23,7 @@ from signalanalysis.io.pdf.limits import MAX_OBJECTS, MAX_POINTS, checked_bytes,
 MM_PER_POINT = 25.4 / 72
 _MAX_CHARACTERS = 200_000
 _PATH, _IMAGE, _FORM = 2, 3, 5
-_MOVE = 2
+_CURVE, _MOVE = 1, 2
 _IDENTITY = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 #: Turns that bring text running right, up, left or down to run right. They multiply row vectors.
 _TURNS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 0]], [[-1, 0], [0, -1]], [[0, 1], [-1, 0]]], float)
@@ -58,7 +58,7 @@ class Page:
 
 @cache
 def _calls() -> Any:
-    """PDFium's functions over plain addresses: for 20,000 points, five times faster than typed pointers."""
+    """PDFium's functions over plain addresses: making a typed pointer costs more than the call itself."""
     raw = require("pypdfium2.raw", "pdf", "Reading a PDF report")
     address, whole = ctypes.c_void_p, ctypes.c_int
     signatures: dict[str, tuple[Any, ...]] = {
@@ -79,7 +79,7 @@ def _calls() -> Any:
     }
     return SimpleNamespace(
         **{
-            name: ctypes.PYFUNCTYPE(*types)(ctypes.cast(getattr(raw, name), address).value)
+            name: ctypes.PYFUNCTYPE(*types)(ctypes.cast(getattr(raw, name), address).value or 0)
             for name, types in signatures.items()
         }
     )
@@ -172,13 +172,15 @@ def _stroked_points(handles: list[int], outer: list[Any], path: Path) -> tuple[F
         segments += map(api.FPDFPath_GetPathSegment, repeat(handle), range(count))
     local = np.zeros((len(segments), 2), np.float32)
     _for_each(api.FPDFPathSegment_GetPoint, segments, _cells(local), _cells(local, 1))
-    drawn = np.fromiter(map(api.FPDFPathSegment_GetType, segments), int) != _MOVE
-    paths = np.repeat(np.arange(len(handles)), counts)
+    kinds = np.fromiter(map(api.FPDFPathSegment_GetType, segments), int)
+    # Of a Bézier curve's three points, only the last lies on the line.
+    on_line = (kinds != _CURVE) | (np.cumsum(kinds == _CURVE) % 3 == 0)
+    paths = np.repeat(np.arange(len(handles)), counts)[on_line]
     with np.errstate(invalid="ignore", over="ignore"):
         a, b, c, d, e, f = (m[paths] for m in _product(own.T.astype(float), np.reshape(outer, (-1, 6)).T))
-        x, y = local.T
+        x, y = local[on_line].T
         points = np.column_stack([a * x + c * y + e, b * x + d * y + f])
-    return points, drawn, paths, (rgba[:, :3].astype(int) @ [65536, 256, 1])[paths]
+    return points, kinds[on_line] != _MOVE, paths, (rgba[:, :3].astype(int) @ [65536, 256, 1])[paths]
 
 
 def _characters(text: Any, path: Path) -> tuple[list[str], Bools, Floats]:

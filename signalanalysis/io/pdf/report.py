@@ -77,7 +77,8 @@ def read_report(request: Request) -> Recording:
     if request.paper_speed is not None:
         positive_number(request.paper_speed, "paper_speed", str(path))
     curves: list[timeline.Curve] = []
-    layouts, numbers, meta, filters, alike = [], [], {}, {}, []
+    meta: dict[str, Any] = {}
+    layouts, numbers, filters, alike = [], [], {}, []
     with open_document(path) as document:
         properties = document.get_metadata_dict()
         for number, page, strips, pulses in _ecg_pages(document, request):
@@ -88,7 +89,10 @@ def read_report(request: Request) -> Recording:
                 if request.page is None:
                     warn(f"{path}: page {number} begins another ECG or strip; pass page={number} to read it")
                 break
-            paper = paper_of(page, pulses, request.paper_speed, request.paper_gain, path)
+            # On our own pages the scale is in the footer, and a user's title may say anything.
+            below = min(strip.row for strip in strips) if wording.is_ours(properties) else np.inf
+            text = "\n".join(phrase.text for phrase in page.phrases if phrase.y < below)
+            paper = paper_of(page, text, pulses, request.paper_speed, request.paper_gain, path)
             drawn, zeroed = curves_of(strips, pulses, paper, path)
             drawn, layout = timeline.arranged(drawn, wording.says_simultaneous(lines), path)
             if not curves:

@@ -16,7 +16,7 @@ from signalanalysis.io.pdf.shapes import Pulse, grid_step
 
 _NUMBER = r"(?<![\d.,])(\d{1,3}(?:[.,]\d{1,2})?)"
 _SPEED = re.compile(rf"{_NUMBER}\s*(?:mm|мм)\s*/\s*(?:s|sec|sek|seg|с)\b", re.IGNORECASE)  # noqa: RUF001
-_GAIN = re.compile(rf"{_NUMBER}\s*(?:mm\s*/\s*mV|мм\s*/\s*мВ)", re.IGNORECASE)  # noqa: RUF001
+_GAIN = re.compile(rf"{_NUMBER}\s*(?:mm\s*/\s*mV|мм\s*/\s*мВ)", re.IGNORECASE)
 _TWO_GAINS = (
     re.compile(r"(?<![\d.,])(20|10|5)(?:\.0)?\s*[,/]\s*(10|5|2\.5)(?:\.0)?\s*mm\s*/\s*mV", re.IGNORECASE),
     re.compile(r"limb\D{0,9}([\d.]{1,5})\s*mm/mV\s*chest\D{0,9}([\d.]{1,5})\s*mm/mV", re.IGNORECASE),
@@ -56,9 +56,10 @@ def _gains(text: str) -> tuple[float, float] | None:
     return (gains[0], gains[0]) if len(gains) == 1 else None
 
 
-def paper_of(page: Page, pulses: list[Pulse], speed: float | None, gain: str | None, path: Path) -> Paper:
+def paper_of(
+    page: Page, text: str, pulses: list[Pulse], speed: float | None, gain: str | None, path: Path
+) -> Paper:
     """The scales from the user's options or the page's text, checked against its pulses and grid."""
-    text = "\n".join(phrase.text for phrase in page.phrases)
     if speed is None:
         speeds = _numbers(_SPEED, text)
         if len(speeds) != 1:

@@ -162,7 +162,7 @@ def _dates(lines: list[Line]) -> tuple[datetime | None, datetime | None, list[st
             )
             if clock := _CLOCK.match(after) or _CLOCK.match(next(under, phrase).text):
                 hour = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
-                recorded.append(day and resting.moment(*day, hour, clock[2], clock[3] or 0))
+                recorded.append(resting.moment(*day, hour, clock[2], clock[3] or 0) if day else None)
     return next(iter(recorded), None), born, printed
 
 
@@ -170,7 +170,7 @@ def _patient(lines: list[Line], maker: str) -> tuple[str, str]:
     """The patient's ID and name."""
     for _, found in _matches(_NAME_AND_ID, lines):
         return found[2], found[1]
-    name = next((found[1] for line in lines if (found := _NAME.match(line.text))), "")
+    name = next((named[1] for line in lines if (named := _NAME.match(line.text))), "")
     for line, found in _matches(_ID, lines):
         if not name and maker in ("MUSE", "CardioSoft"):
             # GE prints the name with no caption, to the left of the ID or above it.

@@ -75,7 +75,7 @@ def _layout(path: Path) -> _Layout:
     return _Layout(path, 256 * (count + 1), edges, notes, held)
 
 
-def _open(path: Path, signal_rate: float | None = None) -> Recording:
+def _open(path: Path, units: str | None = None, signal_rate: float | None = None) -> Recording:
     edfio = require("edfio", "hospital", "Reading EDF")
     layout = _layout(path)
     with warnings.catch_warnings():
@@ -87,6 +87,8 @@ def _open(path: Path, signal_rate: float | None = None) -> Recording:
     chosen = _one_rate(dict(zip(places, edf.signals, strict=True)), signal_rate, path)
     signals = list(chosen.values())
     fs = resting.positive(signals[0].sampling_frequency, "sampling rate", path)
+    if units and all(signal.physical_dimension for signal in signals):
+        warn(f"{path} states its own units, so units={units!r} is ignored; gain= replaces them")
     length = signals[0].samples_per_data_record
     starts = np.arange(layout.n_records) * length
     if edf.reserved.startswith("EDF+D"):
@@ -94,7 +96,7 @@ def _open(path: Path, signal_rate: float | None = None) -> Recording:
     recording = Recording(
         fs,
         int(starts[-1]) + length,
-        tuple(_channel(signal, path) for signal in signals),
+        tuple(_channel(signal, units, path) for signal in signals),
         _fetcher(layout, list(chosen), starts, length),
         meta=meta,
         annotations=[Annotation(note.onset, text=note.text) for note in notes],
@@ -125,7 +127,7 @@ def _one_rate(signals: dict[int, Any], wanted: float | None, path: Path) -> dict
     return chosen
 
 
-def _channel(signal: Any, path: Path) -> Channel:
+def _channel(signal: Any, units: str | None, path: Path) -> Channel:
     counts, span = signal.digital_max - signal.digital_min, signal.physical_max - signal.physical_min
     if counts <= 0 or not span:
         raise FormatError(f"{path} is damaged: signal {signal.label} has no range to scale it by")
@@ -133,8 +135,8 @@ def _channel(signal: Any, path: Path) -> Channel:
     cutoffs = dict(re.findall(r"\b([HL]P): ?([\d.]+) ?Hz", signal.prefiltering))
     # Latin-1 shows a micro sign that was written in UTF-8 as two characters.
     unit = signal.physical_dimension.replace("Âµ", "µ")
-    if not unit and kind_of(signal.label, "mV") != "other":
-        warn(f"{path}: signal {signal.label} states no unit, so it is not taken as a voltage")
+    if not unit and kind_of(signal.label, "mV") != "other" and not (unit := units or ""):
+        warn(f"{path}: signal {signal.label} states no unit and is not taken as a voltage: pass units=")
     return Channel(
         signal.label,
         unit,

@@ -39,7 +39,7 @@ def _open(path: Path) -> Recording:
     # Writers differ, too, in whether they count the samples of one lead or of all.
     if spare or stated not in (held, held * width):
         warn(f"{path} states {stated:,} samples and holds {held:,} a lead; those that it holds are read")
-    channels = []
+    channels: list[Channel] = []
     for code, nanovolts in zip(_shorts(header, 158, width), _shorts(header, 206, width), strict=True):
         step = resting.positive(nanovolts, "amplitude resolution", path)
         channels.append(Channel(_LEADS.get(code, f"ECG{len(channels) + 1}"), "nV", 1 / step, digital=True))

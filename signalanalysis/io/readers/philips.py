@@ -19,10 +19,11 @@ from signalanalysis.io.resting import number, positive
 from signalanalysis.io.safe_xml import attribute_at, parse_xml, root_name, text_at
 from signalanalysis.io.text import ENCODING
 
-#: A 12-lead ECG has 66,000 samples, packed into 40 kB.
+#: A real lead is packed into 1 to 3 kB.
 MAX_PACKED_BYTES = 2**18
 MAX_PACKED_LEAD_BYTES = 2**15
 
+_NO_SAMPLE = 32767
 # Each value's element in version 1.04, then in 1.03.
 _VALUES = {
     "heart_rate_bpm": ("heartrate", "meanventrate"),
@@ -59,7 +60,7 @@ def _open(path: Path, waveform: str = "rhythm", encoding: str | None = None) -> 
         beats = block.findall("repbeat")
         names = [beat.get("leadname", "") for beat in beats]
         leads = [_counts(_base64(block, text_at(beat, "waveform", "."), path), path) for beat in beats]
-        stored = resting.stack_leads(leads, path)
+        stored = _without_padding(resting.stack_leads(leads, path))
     else:
         names = block.get("leadlabels", "").split() or _standard_names(signal, path)
         stored = _rhythm(block, names, fs, path)
@@ -76,6 +77,13 @@ def _open(path: Path, waveform: str = "rhythm", encoding: str | None = None) -> 
         raise FormatError(f"{path} has a signaloffset other than 0, whose meaning is not known")
     channels = [Channel(name, "uV", 1 / microvolts, digital=True, **filters) for name in names]
     return Recording.from_stored(stored, fs, channels, meta=meta)
+
+
+def _without_padding(stored: Numbers) -> Numbers:
+    """A representative beat is filled up to its stated duration with the largest count."""
+    values = np.where(stored == _NO_SAMPLE, np.nan, stored)
+    held = np.flatnonzero(~np.isnan(values).all(axis=1))
+    return values[: held[-1] + 1 if len(held) else 0]
 
 
 def _standard_names(signal: Element | None, path: Path) -> list[str]:
@@ -144,7 +152,7 @@ def _with_limb_leads(stored: Numbers, names: list[str]) -> Numbers:
 def _pulse_start(stored: Numbers, fs: float, counts_per_mv: float) -> int | None:
     """Where the cart's closing 1 mV pulse begins, with the zeros around it. It would pass for a beat."""
     leads = stored[:, [0, 1, -1]] if stored.shape[1] > 2 else stored
-    high = (np.abs(leads - counts_per_mv) < 1).all(axis=1)
+    high = np.abs(leads - counts_per_mv).max(axis=1) < 1
     signal = np.flatnonzero(~high & leads.any(axis=1))
     first = int(signal[-1]) + 1 if len(signal) else 0
     return first if high[first:].sum() >= 0.04 * fs else None
