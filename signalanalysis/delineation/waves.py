@@ -127,7 +127,7 @@ def _prepare(samples: np.ndarray, fs: float, origin: float, end: float, beats: n
     samples /= max(samples.max(), -samples.min()) or 1
     signal = resample(samples, fs, times)
 
-    centres = np.rint((beats - origin) * RATE_HZ).astype(np.intp)
+    centres = np.minimum(((beats - origin) * RATE_HZ).astype(np.intp), len(times) - 1)
     heights = qrs_heights(signal, centres)
     heights[missing[:, centres] | (heights <= _FLAT * np.median(heights.max(axis=0)))] = 0
     counts = np.count_nonzero(heights, axis=1)
