@@ -3,7 +3,8 @@
     python benchmarks/workmate.py [--size-mb 4000] [--folder SCRATCH] [--cpu-time]
 
 The scratch folder needs four times the study's size. Files are in the page cache on both sides of a ratio,
-which is the hardest case for the converter: on a slow disk both wait for the disk alike.
+which is the hardest case for the converter: on a slow disk both wait for the disk alike. HDF5 is
+written by a second thread while the first reads, so its time on the clock is below its CPU time.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path[0] = str(Path(__file__).resolve().parents[1])
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the tests know how to pack a header
 
 from benchmarks.common import best_time, run_python
 from signalanalysis.workmate import Study, convert
@@ -52,7 +53,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--size-mb", type=float, default=4000)
     parser.add_argument("--folder", type=Path, help="where to put the scratch files")
-    parser.add_argument("--cpu-time", action="store_true", help="for a machine that is busy with other work")
+    parser.add_argument("--cpu-time", action="store_true", help="add up all threads; for a busy machine")
     args = parser.parse_args()
     clock = time.process_time if args.cpu_time else time.perf_counter
     results = []
@@ -84,7 +85,7 @@ def main() -> int:
             figure = f"{best[montage]:.2f} s, {ratio:.2f} x copying ({best['copy']:.2f} s)"
             check(f"HDF5, {width} channels, {montage}", figure, "at most 2 x", ratio <= 2)
 
-        # pandas would take a quarter of an hour and 8 GB for it all, so it writes a minute, already in memory.
+        # pandas would need a quarter of an hour and 8 GB, so it writes one minute, already in memory.
         large = Study(study)
         n_samples, part = large.segments["n_samples"][0], large.read(stop=60).data
         theirs = timed(lambda: part.to_csv(out / "pandas.csv")) * n_samples / len(part)

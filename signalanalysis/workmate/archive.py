@@ -84,7 +84,7 @@ def output_name(study: FoundStudy, folder: StudyFolder) -> str:
     """The study's own name, or a pseudonym that is the same on every run if that one identifies."""
     if folder.identifiers or REMOVED not in without_identifiers(study.name, folder.patient):
         return study.name
-    # Both files begin with the study's time. No output holds that, so trying names and IDs does not undo this.
+    # Both files begin with the study's time, which no output holds, so knowing a name and ID is not enough.
     with opened(folder.files.get("entries.log") or next(iter(study.dlogs.values()))) as file:
         secret = file.read(10)
     known = f"{study.folder.resolve().name}\0{sorted(folder.patient.items())}".encode(errors="replace")

@@ -79,6 +79,15 @@ def _distinct(listing: Path, traces: Sequence[ExportedTrace]) -> list[tuple[Expo
     return kept
 
 
+def _warn_of_unlisted(listing: Path, traces: Sequence[ExportedTrace]) -> None:
+    """A listing that was cut at the end of a line shows only in the files that it no longer names."""
+    stems = {trace.file_name[:-3].casefold() for trace in traces}
+    sessions = {name[2] for trace in traces if (name := TRACE_NAME.fullmatch(trace.file_name))}
+    beside = (TRACE_NAME.fullmatch(path.name) for path in listing.parent.iterdir() if path.name[0] != ".")
+    if extra := sorted(n[0] for n in beside if n and n[2] in sessions and n[0][:-3].casefold() not in stems):
+        warn(f"{listing} may be cut short: it does not list these files, which are left out: {listed(extra)}")
+
+
 def _open(
     path: Path,
     fs: float | None = None,
@@ -92,6 +101,7 @@ def _open(
         raise OptionError(f"{path}: sample_bytes must be 2 or 4, not {sample_bytes!r}")
     listing_path = _listing_for(path, segment)
     listing = read_listing(listing_path, encoding)
+    _warn_of_unlisted(listing_path, listing.traces)
     traces = [trace for trace in listing.traces if page in (None, trace.page)]
     if not traces:
         pages = sorted({trace.page for trace in listing.traces})

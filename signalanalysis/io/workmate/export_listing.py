@@ -94,7 +94,8 @@ def _trace(name: re.Match[str], rest: str) -> ExportedTrace:
 def read_listing(path: Path, encoding: str | None = None) -> Listing:
     """Parse a listing."""
     keys, traces, unreadable = {}, [], []
-    for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
+    lines = read_text(path, encoding).split("\n")
+    for number, line in enumerate(lines, 1):
         line = line.strip().lstrip('"')
         if name := TRACE_NAME.match(line):
             traces.append(_trace(name, line[name.end() :]))
@@ -105,6 +106,8 @@ def read_listing(path: Path, encoding: str | None = None) -> Listing:
             unreadable.append(number)
     if not traces:
         raise FormatError(f"{path} lists no trace files: export the session again")
+    if (last := TRACE_NAME.match(lines[-1])) and len(re.findall("[,;\t]", lines[-1][last.end() :])) < 7:
+        warn(f"{path} is cut short inside its last line, so the kind and unit of that trace may be wrong")
     if unreadable:
         warn(f"{path}: line {unreadable[0]} is neither a setting nor a trace, so a channel may be missing")
     patient = {key: keys[name] for key, name in (("name", "name"), ("id", "id #")) if keys.get(name)}

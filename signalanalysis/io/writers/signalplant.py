@@ -1,11 +1,13 @@
 """SignalPlant HDF5, with the annotations as its marks."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from signalanalysis.core.arrays import Numbers
 from signalanalysis.core.errors import OutputError, require, warn
 from signalanalysis.core.leads import printed_name, unique_names
 from signalanalysis.core.recording import Recording
@@ -15,8 +17,10 @@ from signalanalysis.io.entries import ENTRIES_OPTION, write_side_file
 from signalanalysis.io.format import Writer
 from signalanalysis.io.marks import marks_of, without_spaces
 
-# A chunk holds every channel, so the file is written front to back, and it stays in the processor's cache.
-_CHUNK_VALUES = 2**17
+# A chunk holds every channel, so that the file is written front to back, and fits the processor's cache.
+_CHUNK_VALUES = 2**20
+# Whole, aligned blocks of this many bytes are quicker to write. A channel's part of a chunk is one.
+_ALIGNMENT = 2**15
 _KEPT_META = ("comments", "device", "statements", "age_years", "sex", "segment")
 _IDENTIFYING_META = ("patient", "recorded_at")
 
@@ -26,21 +30,36 @@ def _field(text: str, size: int = layout.TEXT_BYTES - 1) -> bytes:
     return text.encode(errors="replace")[:size].decode(errors="ignore").encode()
 
 
-def _write_data(file: Any, recording: Recording) -> None:
+def _chunk_rows(recording: Recording) -> int:
     width = len(recording.channels)
-    rows = min(max(_CHUNK_VALUES // width // 1024 * 1024, 1024), max(recording.n_samples, 1))
+    if recording.n_samples * width <= _CHUNK_VALUES:
+        return max(recording.n_samples, 1)
+    return max(min(_CHUNK_VALUES // width, _ALIGNMENT // 4), 1)
+
+
+def _write_data(file: Any, recording: Recording) -> None:
+    width, rows = len(recording.channels), _chunk_rows(recording)
     shape = (width, recording.n_samples)
     data = file.create_dataset("Data", shape, "<f4", chunks=(width, rows), maxshape=(width, None))
     gains = np.array([[channel.gain] for channel in recording.channels], np.float32)
     baselines = np.array([[channel.baseline] for channel in recording.channels])
     shifted, chunk = baselines.any(), np.zeros((width, rows), "<f4")
-    with np.errstate(over="ignore", invalid="ignore"):
+
+    def write(start: int, stored: Numbers) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.divide(stored - baselines if shifted else stored, gains, out=chunk[:, : stored.shape[1]])
+        chunk[:, stored.shape[1] :] = 0
+        data.id.write_direct_chunk((0, start), chunk.data)
+
+    # A chunk is written while the next is read.
+    with ThreadPoolExecutor(1) as writer:
+        pending = writer.submit(lambda: None)
         for start, stop in recording.chunks(rows):
             # Not `samples`: a reader may give each channel in one run, which is the order needed here.
             stored = recording.stored(start, stop).T
-            np.divide(stored - baselines if shifted else stored, gains, out=chunk[:, : stop - start])
-            chunk[:, stop - start :] = 0
-            data.id.write_direct_chunk((0, start), chunk.data)
+            pending.result()
+            pending = writer.submit(write, start, stored)
+        pending.result()
 
 
 def _write_marks(file: Any, recording: Recording, names: list[str], path: Path) -> None:
@@ -72,8 +91,9 @@ def _write(recording: Recording, path: Path, *, identifiers: bool, entries: str 
     names = unique_names(_field(without_spaces(printed_name(n)), 240).decode() for n in recording.names)
     info = [(_field(n), b"RAW", _field(c.unit)) for n, c in zip(names, recording.channels, strict=True)]
     settings = [(_field(name), *layout.DISPLAY_DEFAULTS.values()) for name in names]
+    aligned = {"alignment_threshold": _ALIGNMENT, "alignment_interval": _ALIGNMENT}
     try:
-        with h5py.File(path, "w", locking=False) as file:  # some network drives have no locks
+        with h5py.File(path, "w", locking=False, **aligned) as file:  # some network drives have no locks
             file.attrs["Fs"] = np.array([recording.fs], "<f4")
             file.attrs["GeneratedBy"] = f"signalanalysis {VERSION}"
             file.attrs["LeftI"], file.attrs["RightI"] = 0, min(100, recording.n_samples)
