@@ -89,6 +89,9 @@ ORDINARY = {
     "sample numbers too": FRAME.rename_axis("Sample #").to_csv(),
     "units row": units_row("µV"),
     "units row in brackets": units_row("[uV]", "[s]"),
+    "units row with a dash": units_row("uV", "-").replace("time", "time_s"),
+    "rule under the headings": with_line(1, ",".join(["---"] * 13)),
+    "full-width forms": in_microvolts("{}\uff08u V\uff09").replace("V1", "V 1").replace("0.000", "\uff10"),
     "units in a title": "Units: uV\n" + table(["t/s", *PRINTED], values=VALUES * 1000),
     "I (uV)": in_microvolts("{} (uV)"),
     "I[µV]": in_microvolts("{}[µV]"),
@@ -102,6 +105,7 @@ ORDINARY = {
     "unix time": table(["timestamp_ms", *HEADINGS[1:]], TIMES * 1000 + 1.7e12),
     "clock over midnight": stamps("%H:%M:%S.%f"),
     "ISO": stamps("%Y-%m-%dT%H:%M:%S.%fZ"),
+    "month by name": stamps("%d %b %Y %H:%M:%S.%f"),
     "American": stamps("%m/%d/%Y %I:%M:%S.%f %p"),
     "timedelta": FRAME.set_axis(pd.to_timedelta(TIMES, "s")).iloc[:, 1:].to_csv(),
     "PhysioNet": with_line(
@@ -209,6 +213,11 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(read, text, message
         (table(times=10 * TIMES**2), "not even"),
         (table(HEADINGS[:-2]), "11 headings over 13 columns"),
         (table(None, None, VALUES.T), "transpose"),
+        (table(times=[f"{t} s" for t in TIMES]), "text, not times, under 'time"),
+        (
+            table(["t_s", "I", "t_s", "V1"], values=np.c_[VALUES[:, 0], TIMES + 2.5, VALUES[:, 6]]),
+            "different times",
+        ),
         (",".join(HEADINGS), "no rows of numbers"),
         ("time\n0\n0.002\n0.004\n", "no column of samples"),
     ],
@@ -251,6 +260,15 @@ def test_dropped_rows_become_nan_and_shift_nothing(read, first):
         np.testing.assert_array_equal(read(text, fs=500, start=0.27, stop=0.3).data, values[135:150])
 
 
+@pytest.mark.parametrize("headings", [HEADINGS, None])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0", "NaN", ""])
+def test_a_first_row_without_its_time_is_left_out_with_a_warning(read, headings, cell):
+    with pytest.warns(sa.SignalWarning) as caught:
+        ecg = read(table(headings, [cell, *TIMES[1:]]))
+    assert "left out" in str(caught[0].message)
+    assert (list(ecg.data), ecg.data.index[0]) == (NAMES, 0.002)
+
+
 def test_without_headings_twelve_leads_are_named_only_if_they_obey_einthoven(read):
     with pytest.warns(sa.SignalWarning, match="column 1 is the time.*the columns are I, II"):
         assert_same(read(table(None)))
@@ -266,6 +284,20 @@ def test_without_headings_twelve_leads_are_named_only_if_they_obey_einthoven(rea
 def test_one_column(read, title, mark):
     ecg = read(title + table(None, None, VALUES[:, [1]]).replace(".", mark), fs=500, units="mV")
     np.testing.assert_array_equal(ecg.data, VALUES[:, [1]])
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_node_numbers_as_headings_are_no_samples(read, index):
+    frame = pd.DataFrame(VALUES[:, :3], columns=[12, 15, 180])
+    with pytest.warns(sa.SignalWarning, match="values are in mV"):
+        data = read(frame.to_csv(index=index), fs=500).data
+    assert list(data) == ["12", "15", "180"]
+    np.testing.assert_array_equal(data, frame)
+
+
+def test_short_rows_under_a_wide_table_are_refused_before_they_fill_the_memory(read):
+    with pytest.raises(sa.SignalError, match="most rows lack its 301 columns"):
+        read(("1" + ",1" * 300 + "\n") * 4000 + "1\n" * 200_000, fs=500)
 
 
 def test_text_columns_are_left_out_with_a_warning(read):
@@ -307,6 +339,11 @@ def test_the_true_rate_is_recovered_from_rounded_times(fs, decimals):
         pytest.approx(70 / fs),
         None,
     )
+
+
+def test_dropped_rows_are_found_late_in_a_long_recording():
+    places = np.delete(np.arange(20_000), [3000, 9000, 11_000])
+    np.testing.assert_array_equal(grid_of(np.round(80_000 + places / 500, 3)).places, places)
 
 
 def test_times_that_were_float32_or_have_six_digits():

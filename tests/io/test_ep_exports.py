@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import signalanalysis as sa
@@ -69,6 +70,12 @@ def test_ensite_without_its_preamble_or_with_decimal_commas(tmp_path):
     sample = ensite.write(tmp_path)
     assert_right(sample, rewritten(sample.path, lambda text: text[text.index("t_dws,t_secs") :]))
     assert_right(sample, rewritten(sample.path, lambda text: text.replace(",", ";").replace(".", ",")))
+
+
+def test_ensite_with_its_columns_in_another_order(tmp_path):
+    sample = ensite.write(tmp_path)
+    pd.read_csv(sample.path, skiprows=11, index_col=False)[:-1].iloc[:, ::-1].to_csv(sample.path, index=False)
+    assert list(assert_right(sample).data) == NAMES
 
 
 def test_ensite_with_only_t_ref_of_its_times(tmp_path):
@@ -195,6 +202,13 @@ def test_prucka_dates_are_read_only_if_certain(tmp_path, start, expected):
     sample = prucka.write(tmp_path)
     (tmp_path / "case.inf").write_text(prucka.header(600, start))
     assert sa.read(sample.path).meta.get("recorded_at") == expected
+
+
+def test_prucka_header_cut_within_its_last_label(tmp_path):
+    sample = prucka.write(tmp_path)
+    (tmp_path / "case.inf").write_text(prucka.header(600)[:-2])
+    with pytest.warns(sa.SignalWarning, match="last label, 'A', may be cut short"):
+        sa.read(sample.path)
 
 
 def test_prucka_needs_two_files_that_agree(tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 
 from signalanalysis.core.channels import Channel, Kind
 from signalanalysis.core.errors import FormatError
+from signalanalysis.core.leads import standard_lead
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.units import voltage_option
 from signalanalysis.io.ep_lab import count_of, hertz, lab_kind, settings_of
@@ -18,9 +19,9 @@ from signalanalysis.io.tables.signals import recording_of, signal_columns
 from signalanalysis.io.text import ENCODING
 
 _FIRST_LINE = re.compile(r"\W*(St\.? Jude Medical|Export File Version)", re.I)
-# Lines of the legend start with t_dws or t_ref too, but go on in words.
+# Lines of the legend start with t_ref too, but name no second column.
 _HEADING = re.compile(
-    r'^(?=[ \t,;"]*(?:t_dws[ "]*[,;\t][ "]*t_secs[ "]*[,;\t]|t_ref\W+(\w+)\W+\1_ds\b))', re.M | re.I
+    r'^(?=(?:.*[,;\t])?[ "]*t[_ ]ref[ "]*(?:[,;\t]|$))(?=.*(?:t[_ ]u?secs|_ds)\b)', re.M | re.I
 )
 _NOT_SIGNAL = re.compile(r"t_(dws|secs|usecs|ref)|reliability|.*_[dp]s", re.I)
 _OTHER_EXPORT = re.compile(r"location|force|contact|automark|respiration|magnetic|impedance", re.I)
@@ -47,13 +48,13 @@ def open_ensite(
         )
     table = read_table(path, encoding, decimal=decimal, start=_HEADING if recognises(probe) else None)
     settings = settings_of(table.preamble, ":")
-    names = [heading.cell for heading in table.layout.headings]
-    folded = [name.lower() for name in names]
+    names = [h.name if standard_lead(h.name) and not h.unit else h.cell for h in table.layout.headings]
+    folded = [name.lower().replace(" ", "_") for name in names]
     if "t_ref" not in folded or folded.index("t_ref") in table.worded:
         raise FormatError(f"{path} has no column t_ref of times: read other tables with format='csv'")
     check_row_count(path, len(table.values), count_of(settings.get("number of samples (rows)")))
     axis = timed_axis(table, folded.index("t_ref"), fs, "s")
-    axis.columns = {column for column, name in enumerate(names) if _NOT_SIGNAL.fullmatch(name)}
+    axis.columns = {column for column, name in enumerate(folded) if _NOT_SIGNAL.fullmatch(name)}
     columns = signal_columns(table, axis)
     channels = [
         Channel(

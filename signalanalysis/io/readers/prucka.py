@@ -60,7 +60,7 @@ def open_prucka(path: Path, fs: float | None = None, encoding: str | None = None
     stated = count_of(settings.get("number of channel") or settings.get("number of channels"))
     if not listed or len(listed) != (stated or len(listed)):
         raise FormatError(f"{header} is cut short or damaged: it lists {len(listed)} of {stated} channels")
-    if not listing[0].endswith("\n") and re.fullmatch(r"[aVI]*", listed[-1][1]):
+    if not listing[0].endswith("\n"):
         warn(f"{header} ends without a line end, so its last label, {listed[-1][1]!r}, may be cut short")
     channels = [_channel(label.strip('"') or f"ch{number}") for number, label in listed]
     rows = count_of(settings.get("points for each channel"))

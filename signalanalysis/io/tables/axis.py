@@ -1,5 +1,6 @@
 """A table's time axis: which column holds it, in what unit, and which rows are missing."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,18 +44,29 @@ def axis_of(table: Table, fs: float | None = None, time_unit: str | None = None)
     clocks, counters = _axis_columns(table)
     rate = stated_rate(table.layout.titles)
     if clocks:
+        _check_one_time(table, clocks)
         axis = timed_axis(table, clocks[0], fs, time_unit)
     elif fs or rate:
         axis = Axis(choose_rate(table.source, rate, fs), places=_counted_places(table, counters))
         _warn_of_gaps(table, axis)
     else:
-        raise OptionError(f"{table.source} has no time column and states no rate: pass fs= (--fs) in Hz")
+        headings = (table.layout.headings[column] for column in sorted(table.worded))
+        unread = [heading.cell for heading in headings if heading.role == "time"]
+        cause = f"has text, not times, under {unread[0]!r}" if unread else "has no time column"
+        raise OptionError(f"{table.source} {cause} and states no rate: pass fs= (--fs) in Hz")
     axis.columns = {*clocks, *counters}
     return axis
 
 
 def timed_axis(table: Table, column: int, fs: float | None, time_unit: str | None) -> Axis:
     """The time axis from one column. Uneven times are an error, unless `fs` is there to replace them."""
+    untimed = ~np.isfinite(table.values[:, column])
+    if 0 < (count := np.count_nonzero(untimed)) < len(untimed) / 2:
+        warn(
+            f"{table.source}: {count} rows have no time and are left out, "
+            f"from sample row {untimed.argmax() + 1}"
+        )
+        table.values = table.values[~untimed]
     try:
         axis = _timed(table, column, fs, stated_rate(table.layout.titles), time_unit)
     except UnevenTimeError as error:
@@ -67,6 +79,20 @@ def timed_axis(table: Table, column: int, fs: float | None, time_unit: str | Non
         return Axis(fs)
     _warn_of_gaps(table, axis)
     return axis
+
+
+def _check_one_time(table: Table, clocks: list[int]) -> None:
+    """Some programs repeat the time before each lead, and then the leads may not be simultaneous."""
+    headings, first = table.layout.headings, clocks[0]
+    for other in clocks[1:]:
+        names = {re.sub(r"[\W\d_]+$", "", headings[column].name) for column in (first, other)}
+        alike = len(names) == 1 and headings[first].unit == headings[other].unit
+        alike = alike and table.layout.kinds[first] == table.layout.kinds[other]
+        if alike and (np.abs(table.values[:, first] - table.values[:, other]) > 0).any():
+            raise FormatError(
+                f"{table.source}: columns {first + 1} and {other + 1} hold different times: keep one time "
+                "for all the leads, or save each lead in a file of its own"
+            )
 
 
 def _warn_of_gaps(table: Table, axis: Axis) -> None:

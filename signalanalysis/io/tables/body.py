@@ -29,6 +29,8 @@ from signalanalysis.io.tables.layout import COMMENT_MARKS, Layout, layout_of
 from signalanalysis.io.text import line_blocks
 
 _BLOCK_BYTES = 2**21
+#: Cells that a block may leave off, so that short rows under a wide heading cannot fill the memory.
+_SPARE_CELLS = 2**23
 _FOOTER_LINES = 200
 _TAIL_CHARACTERS = 20_000
 
@@ -85,14 +87,19 @@ def read_table(
     body = "\n".join(lines_of(head)[layout.first_row :]) + "\n" * head.endswith("\n")
     line = preamble.count("\n") + layout.first_row + 1
     for block in _sample_blocks(itertools.chain([body], blocks), table):
-        rows = _plain_rows(block, table)
+        lines = block.count("\n")
+        if lines * len(layout.kinds) > len(block) + _SPARE_CELLS:
+            raise FormatError(
+                f"{path}: from line {line}, most rows lack its {len(layout.kinds)} columns: mend it"
+            )
+        rows = _plain_rows(block, lines, table)
         if rows is None:
             rows = _rows_by_line(block, line, table)
         count = len(table.values)
         # Growing in place lets the allocator move pages, where joining blocks would copy them all.
         table.values.resize((count + len(rows), len(layout.kinds)), refcheck=False)
         table.values[count:] = rows
-        line += block.count("\n")
+        line += lines
     if not len(table.values):
         raise FormatError(f"{path} holds no samples")
     return table
@@ -157,6 +164,8 @@ def _is_whole(line: str, before: Sequence[str], table: Table) -> bool:
         return any(row[-1] == cells[-1] for row in rows)
     if len(endings) == 1 and endings != {""} and len(rows) > 10:
         return ending(cells[-1]) in endings
+    if len(rows) > 10 and ending(cells[-1]) == max(endings, key=len) != "" and "+" not in "".join(endings):
+        return True  # it has as many decimals as any
     warn(
         f"{table.source} ends without a line end, so its last value, {cells[-1]}, may be cut short; "
         "if the file is whole, all is well"
@@ -164,7 +173,7 @@ def _is_whole(line: str, before: Sequence[str], table: Table) -> bool:
     return True
 
 
-def _plain_rows(block: str, table: Table) -> Floats | None:
+def _plain_rows(block: str, n_lines: int, table: Table) -> Floats | None:
     """The rows of a block by pandas' parser, or None unless every line is plainly right."""
     import pandas as pd
 
@@ -179,14 +188,16 @@ def _plain_rows(block: str, table: Table) -> Floats | None:
             sep=r"\s+" if layout.separator == SPACES else layout.separator,
             decimal=layout.decimal or ".",
             names=range(width + 1),
-            dtype={c: object if c in texts else np.float64 for c in range(width + 1)},
+            dtype={c: object if c in texts else np.float64 for c in range(width + 1)}
+            if texts
+            else np.float64,
             na_values=list(MISSING),
             keep_default_na=False,
             skip_blank_lines=False,
             engine="c",
             low_memory=False,
         )
-        if not isinstance(frame.index, pd.RangeIndex) or len(frame) != block.count("\n"):
+        if not isinstance(frame.index, pd.RangeIndex) or len(frame) != n_lines:
             return None
         for column in texts:
             cells = frame[column].fillna("").tolist() if layout.kinds[column] == "clock" else None

@@ -23,12 +23,14 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'\u2019 ]\d{3})+(?:,\d*)?"),
 }
 _CLOCK = re.compile(
-    r"\[?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T ,]+|\d+ days?,? )?"
+    r"\[?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T ,]+|\d+ days?,? "
+    r"|(?:\d\d? [a-z]{3,9}|[a-z]{3,9} \d\d?),? \d{4},? )?"
     r"(?:(\d{1,3}):)?(\d{1,4}):(\d\d)([.,]\d+|:\d{3})?"
     r" ?([AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d|[\d/]{8,10})?\]?",
     re.I,
 )
 _PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": None, "\x1a": None})
+_PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # East Asian full-width forms
 _BROKEN_CELL = re.compile(r'(?:^|(?<=[,;\t|]))"[^"\n]{0,200}(?:\n[^"\n]{0,200}){1,3}"(?=[,;\t|]|$)', re.M)
 
 

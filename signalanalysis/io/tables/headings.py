@@ -62,7 +62,7 @@ def is_counts(unit: str) -> bool:
 
 def known_unit(text: str) -> str | None:
     """The unit in a cell such as ``mV``, ``(µV)`` or ``[s]``; None if it is not one that we know."""
-    unit = re.sub(r"^in ", "", text.strip("()[] "))
+    unit = re.sub(r"^in |(?<=^\w) (?=\w$)", "", text.strip("()[] "))
     # The second is µ in UTF-8 read as cp1252, the others are µ lost on the way to ASCII.
     unit = re.sub("^(?:Â[µμ]|Î¼|[?\ufffd]{1,2})(?=[Vvs]$)", "u", unit)
     unit = {"мв": "mV", "мкв": "uV", "мс": "ms", "с": "s"}.get(unit.lower(), unit)  # noqa: RUF001
@@ -74,7 +74,8 @@ def heading_of(cell: str) -> Heading:
     """The name and unit in ``I``, ``I (uV)``, ``I [mV]``, ``I_uV``, ``time/ms`` and the like."""
     # Spreadsheet-safe writers put an apostrophe before what looks like a formula.
     cell = re.sub(r"^'(?=\s*[=+@-])", "", cell.strip())[:_LONGEST_HEADING]
-    return _name_and_unit(cell)._replace(cell=cell)
+    name, unit, _ = _name_and_unit(cell)
+    return Heading(closed if standard_lead(closed := name.replace(" ", "")) else name, unit, cell)
 
 
 def _name_and_unit(cell: str) -> Heading:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from signalanalysis.core.errors import FormatError, OptionError
+from signalanalysis.core.errors import FormatError, OptionError, warn
 from signalanalysis.io.format import Option, Probe
 from signalanalysis.io.tables.cells import SPACES, CellKind, kind_of_cell, lines_of, may_be_grouped, split
 from signalanalysis.io.tables.headings import Heading, familiar_cells, heading_of, known_unit
@@ -17,7 +17,7 @@ DECIMAL = Option("decimal", "decimal mark: . or ,")
 MAX_COLUMNS = 20_000
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_SAMPLED_CELLS = 1500
+_SAMPLED_CELLS = 800
 _STARTS_AS_NUMBER = re.compile(r"[\s\"'\[,;|]*[+−-]?[.,]?\d")
 _VALUES = ("number", "clock")
 COMMENT_MARKS = ("#", "%", "//")
@@ -55,10 +55,10 @@ class Layout:
         """Whether a line is a row of samples, if perhaps a damaged one, and not words."""
         cells = zip(split(line, self.separator), self.kinds, strict=False)
         kinds = [kind_of_cell(cell) for cell, column in cells if cell and column in _VALUES]
-        words = kinds.count("word")
-        return (
-            bool(kinds) and kinds[0] != "word" and len(kinds) - words - kinds.count("other") >= max(words, 1)
-        )
+        values, words = sum(kind in _VALUES for kind in kinds), kinds.count("word")
+        if not values:  # a row of NaN, but not a rule of dashes
+            return set(kinds) == {"missing"} and bool(line.strip(f' \t"-–—{self.separator}'))
+        return kinds[0] != "word" and values >= words
 
 
 def looks_like_table(probe: Probe) -> Layout | None:
@@ -129,6 +129,7 @@ def _separator_of(rows: Sequence[str], lines: Sequence[str], decimal: str | None
     def share(separator: str) -> tuple[float, bool]:
         cells = [cell for row in rows[:20] for cell in split(row[:2000], separator)]
         kinds = Counter(kind_of_cell(cell) for cell in cells if cell)
+        kinds["other"] += sum(cell[:1].isalpha() and bool(re.search(r"[,\t]-?\d", cell)) for cell in cells)
         good = kinds["number"] + kinds["clock"] + kinds["missing"]
         # The wrong separator leaves broken numbers; words are mostly a column of labels.
         return good / max(1, good + kinds["other"] + 0.01 * kinds["word"]), len(cells) > len(rows[:20])
@@ -213,16 +214,21 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int | None:
         words = any(re.search(r"[^\W\d]", other) and not layout.holds_samples(other) for other in below[:-1])
         if values(line) < full and words:
             continue
-        if not (below and _numbers_columns(split(line, layout.separator), below[0])):
+        if not (below and _numbers_columns(split(line, layout.separator), split(below[0], layout.separator))):
             return number
     return None
 
 
-def _numbers_columns(cells: Sequence[str], next_line: str) -> bool:
-    """Whether a row is the 0, 1, 2 ... that pandas writes over unnamed columns."""
-    numbers = cells[1:] if not cells[0] else cells
-    counts_up = list(numbers) == [str(number) for number in range(len(numbers))]
-    return counts_up and (not cells[0] or len(cells) > 4 or (len(cells) > 2 and "." in next_line))
+def _numbers_columns(cells: Sequence[str], next_cells: Sequence[str]) -> bool:
+    """Whether a row numbers the columns, as pandas does with 0, 1, 2 ... or a mesh does with its nodes."""
+    indexed = not cells[0]
+    if not all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells[indexed:]):
+        return False
+    numbers = [int(cell) for cell in cells[indexed:]]
+    if numbers == list(range(len(numbers))) and (indexed or len(cells) > 4):
+        return True
+    decimals = all("." in cell or "," in cell for cell in next_cells[indexed:])
+    return len(cells) > 2 and decimals and numbers == sorted(set(numbers))
 
 
 def _heading_cells(line: str, layout: Layout) -> list[str]:
@@ -242,15 +248,25 @@ def _heading_cells(line: str, layout: Layout) -> list[str]:
     return cells
 
 
+def _is_damaged_row(rows: Sequence[list[str]], filled: Sequence[int]) -> bool:
+    """Whether the last row above the samples may be one of them, with a word for its first value."""
+    cells = [rows[-1][column] for column in filled if column < len(rows[-1])]
+    values = sum(kind_of_cell(cell) in _VALUES for cell in cells)
+    if not values or values != len(filled) - 1 or familiar_cells(cells[:1]) or not rows[-1][0]:
+        return False
+    # In two columns it could be a setting, such as "Sample rate,500".
+    return values > 1 or any(map(familiar_cells, rows[-2:-1])) or bool(re.search(r"\d", cells[0]))
+
+
 def _with_headings(layout: Layout, above: Sequence[str], row_names: bool, source: str | Path) -> Layout:
-    lines = [line for line in above if line.strip(' \t,;|"') and not re.match(r'\s*"?sep=', line, re.I)]
+    lines = [line for line in above if line.strip(' \t,;|"-–—=') and not re.match(r'\s*"?sep=', line, re.I)]
     rows = [_heading_cells(line, layout) for line in lines[-20:]]
     filled = [column for column, kind in enumerate(layout.kinds) if kind in _VALUES]
 
     def spans(cells: list[str]) -> bool:
         named = sum(bool(cell) for cell in cells)
         fits = filled[-1] < len(cells) <= len(layout.kinds) or (
-            layout.separator != SPACES and len(cells) > len(layout.kinds) > 1
+            layout.separator != SPACES and 1 < len(layout.kinds) < len(cells) <= len(layout.kinds) + 3
         )
         return fits and 2 * named >= len(filled)
 
@@ -258,6 +274,9 @@ def _with_headings(layout: Layout, above: Sequence[str], row_names: bool, source
         stated = [cell for cell in cells if cell.strip("-") and not re.fullmatch(r"units?:?", cell, re.I)]
         return 2 * sum(bool(known_unit(cell)) for cell in stated) > len(stated)
 
+    if rows and _is_damaged_row(rows, filled):
+        warn(f"{source}: the line above the samples is not all numbers and is left out: {lines[-1][:40]!r}")
+        del rows[-1], lines[-1]
     candidates = []
     for number, cells in enumerate(rows):
         if is_units(cells):
@@ -278,8 +297,11 @@ def _with_headings(layout: Layout, above: Sequence[str], row_names: bool, source
             )
     chosen = max(candidates)[1] if candidates else -1
     names = rows[chosen] if candidates else []
-    if names and _numbers_columns(names, "."):
-        names = ["index"] if not names[0] else []
+    if names[:2] == ["0", "1"] or names[:3] in (
+        ["", "0"],
+        ["", "0", "1"],
+    ):  # pandas' default, which names nothing
+        names = [] if names[0] else ["index"]
     units = next((cells for cells in rows[chosen + 1 :] if is_units(cells) and spans(cells)), [])
     width = max(len(layout.kinds), len(names))
     headings = [heading_of(names[column] if column < len(names) else "") for column in range(width)]

@@ -21,6 +21,9 @@ from signalanalysis.io.tables.headings import is_counts, stated_unit
 #: The peak-to-peak sizes at which values can be in one unit only. Between them we ask.
 _SIZES = {"V": (2e-4, 8e-3), "mV": (0.05, 30.0), "uV": (200.0, 20_000.0)}
 _JUDGED_ROWS = 200_000
+_BOOKKEEPING = re.compile(
+    r"(.*[ _])?id|label|class|annotation|event|status|quality|flag|hr|rr|heart.?rate", re.I
+)
 _ELECTRODE_PAIR = re.compile(r"(?!V\d)[A-Za-z]*\s*\d+\s*-\s*[A-Za-z]*\d+")
 
 
@@ -81,7 +84,9 @@ def labelled_recording(table: Table, axis: Axis, units: str | None, gain: float 
     # Beside stated voltages, a bare heading that names no lead is a marker or the like.
     bare = ("surface",) if any(millivolts_per(unit or "") for unit in stated) else ()
     for i, name in enumerate(names):
-        if stated[i] is None and not standard_lead(name) and kind_of(name, "mV") in ("other", *bare):
+        if stated[i] is None and _BOOKKEEPING.fullmatch(name):
+            stated[i] = ""
+        elif stated[i] is None and not standard_lead(name) and kind_of(name, "mV") in ("other", *bare):
             stated[i] = None if bare and units else ""
         elif is_counts(stated[i] or "") and gain:
             stated[i] = None

@@ -71,8 +71,9 @@ def _rounding(times: Floats) -> float:
         if np.abs(scaled - np.rint(scaled)).max() <= 4 * np.spacing(size) * 10.0**digits:
             break
     # Times that were once float32 are printed with digits that they never had.
-    single = float(np.spacing(np.float32(size))) if size < 1e5 else 0.0
-    return max(10.0**-digits, single)
+    single = float(np.spacing(np.float32(size)))
+    scatter = np.ptp(last - np.linspace(last[0], last[-1], len(last)))
+    return max(10.0**-digits, single if 0.5 * single < scatter < 3 * single else 0.0)
 
 
 def _placings(steps: Floats, usual: float, may_be_whole: bool) -> Iterator[Ints]:
