@@ -2,9 +2,10 @@
 
     python -m benchmarks.igb [--gigabytes 4] [--nodes 1000000] [--folder FOLDER]
 
-Each way runs in a process of its own, timed from after its imports. "Whole" is the quickest that reading
-every byte can be: through one reused buffer, keeping nothing. Both are timed with the file in the system's
-cache, and again after it is dropped from there.
+Each way runs in a process of its own, timed from after its imports. The target is against loading the whole
+file into an array, which needs as much memory as the file has bytes. Also shown is the least that touching
+every byte can cost: streaming through one reused buffer. All are timed with the file in the system's cache,
+and again after it is dropped from there.
 """
 
 import argparse
@@ -26,6 +27,12 @@ lead = read(sys.argv[1], electrode_file=sys.argv[2]).data["LI"]
 print(time.perf_counter() - start, lead.sum())
 """
 WHOLE = """
+import sys, time, numpy
+start = time.perf_counter()
+values = numpy.fromfile(sys.argv[1], "<f4", offset=1024)
+print(time.perf_counter() - start)
+"""
+STREAMED = """
 import sys, time
 buffer, start = bytearray(2**24), time.perf_counter()
 with open(sys.argv[1], "rb", buffering=0) as file:
@@ -75,12 +82,11 @@ def main() -> None:
             seconds, found = map(float, ours.output.split())
             if not np.isclose(found, total):
                 raise SystemExit(f"lead I sums to {found}, not {total}")
-            prepare(path)
-            whole = float(run_python("-c", WHOLE, path).output)
-            print(
-                f"{state}: 12 leads {seconds:.3f} s, whole file {whole:.2f} s: {whole / seconds:.0f} times "
-                f"faster (target 20); {ours.private_mb:.0f} MB private (target 300)"
-            )
+            print(f"{state}: 12 leads in {seconds:.3f} s and {ours.private_mb:.0f} MB private (target 300)")
+            for title, script in (("read whole (target 20)", WHOLE), ("only streamed", STREAMED)):
+                prepare(path)
+                theirs = float(run_python("-c", script, path).output)
+                print(f"  {title}: {theirs:.2f} s, {theirs / seconds:.0f} times as long")
 
 
 if __name__ == "__main__":

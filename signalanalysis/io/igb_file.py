@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _HEADER_BLOCK = 1024
 _READ_BYTES = 2**23
 #: Reading through this many unwanted bytes costs about as much as one more call to skip them.
 _SKIP_BYTES = 2**14
+_QUEUED_READS = 4096
 _TYPES = {"byte": "u1", "char": "i1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "long": "i8"}
 _TYPES |= {"hfloat": "f2", "float": "f4", "double": "f8"}
 _NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x1f]")
@@ -42,6 +44,19 @@ def _header_size(head: bytes, path: Path) -> int:
     if len(head) < size:
         raise FormatError(f"{path} is cut short within its IGB header")
     return size
+
+
+def _scattered(file: BinaryIO, ranges: list[tuple[int, int]]) -> bytes:
+    """The bytes of many (position, length) ranges, joined."""
+    # Announced together, they are fetched from the disk side by side, and without any read-ahead.
+    if hasattr(os, "posix_fadvise"):
+        for position, length in ranges:
+            os.posix_fadvise(file.fileno(), position, length, os.POSIX_FADV_WILLNEED)
+    parts = []
+    for position, length in ranges:
+        file.seek(position)
+        parts.append(file.read(length))
+    return b"".join(parts)
 
 
 @dataclass
@@ -130,20 +145,18 @@ class IgbFile:
         else:
             row_bytes, picks = self.frame_bytes, places
         values = np.empty((stop - start, len(places)), self.dtype.newbyteorder("="))
-        rows = max(1, _READ_BYTES // row_bytes)
+        rows = max(1, min(_READ_BYTES // row_bytes, _QUEUED_READS // len(reads) if sparse else stop))
         with self.path.open("rb", buffering=0 if sparse else -1) as file:
-            if sparse and hasattr(os, "posix_fadvise"):  # or the system reads ahead of every value
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
             for first in range(start, stop, rows):
                 count = min(rows, stop - first)
                 origin = self.offset + first * self.frame_bytes
                 frames = range(origin, origin + count * self.frame_bytes, self.frame_bytes)
-                parts = []
-                for frame in frames if sparse else [origin]:
-                    for skip, length in reads if sparse else [(0, count * row_bytes)]:
-                        file.seek(frame + skip)
-                        parts.append(file.read(length))
-                if len(block := b"".join(parts)) != count * row_bytes:
+                if sparse:
+                    block = _scattered(file, [(at + skip, length) for at in frames for skip, length in reads])
+                else:
+                    file.seek(origin)
+                    block = file.read(count * row_bytes)
+                if len(block) != count * row_bytes:
                     raise FormatError(f"{self.path} is cut short, or has changed since it was opened")
                 table = np.frombuffer(block, self.dtype).reshape(count, -1)
                 values[first - start : first - start + count] = table[:, picks]

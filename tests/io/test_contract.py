@@ -20,6 +20,7 @@ from tests import samples
 MODULES = [module.name for module in pkgutil.iter_modules(samples.__path__)]
 MODULES = [name for name in MODULES if hasattr(importlib.import_module(f"tests.samples.{name}"), "write")]
 HANG_SECONDS = 120
+STATE_NO_LENGTH = {"csv", "dat", "ensite", "workmate"}
 seeded = settings(derandomize=True, database=None, deadline=None, phases=[Phase.explicit, Phase.generate])
 
 
@@ -145,9 +146,6 @@ def assert_not_misread(sample, whole):
         assert len(signal.data) == whole.n_samples or sample.format in STATE_NO_LENGTH
 
 
-STATE_NO_LENGTH = {"csv", "dat", "ensite", "workmate"}
-
-
 def test_a_lost_file_is_never_silently_misread(sample, whole, files):
     for file in files:
         with changed(file, None):
@@ -193,6 +191,7 @@ def test_changed_bytes_give_a_result_or_a_clear_error(sample, files, which, seed
 # A format that is only ever written has no round trip.
 READ_BACK = [writer for writer in writers() if not writer.suffixes[0].startswith(".strips")]
 WRITTEN = [suffix for writer in READ_BACK for suffix in writer.suffixes]
+edf_limits = pytest.mark.filterwarnings("ignore:.*(more than EDF's 16 bits|EDF cannot mark a sample)")
 
 
 def assert_round_trip(back, values, suffix):
@@ -203,7 +202,7 @@ def assert_round_trip(back, values, suffix):
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=max(step, 1e-4))
 
 
-@pytest.mark.filterwarnings("ignore:.*more than EDF's 16 bits")
+@edf_limits
 @pytest.mark.parametrize("suffix", [writer.suffixes[0] for writer in READ_BACK])
 def test_every_sample_converts_to_every_format(sample, whole, suffix, tmp_path):
     path = sa.read(sample.path, **sample.options).write(tmp_path / f"out{suffix}")
@@ -212,6 +211,7 @@ def test_every_sample_converts_to_every_format(sample, whole, suffix, tmp_path):
     assert_round_trip(back.samples(), whole.samples(), suffix)
 
 
+@edf_limits
 @pytest.mark.parametrize("suffix", WRITTEN)
 @settings(seeded, max_examples=12)
 @given(
