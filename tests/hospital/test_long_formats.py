@@ -103,7 +103,7 @@ def test_written_edf_is_read_by_edfio_with_the_converters_counts(tmp_path):
     ecg = sa.read(muse.write(tmp_path).path)
     other = edfio.read_edf(ecg.write(tmp_path / "a.edf"), lazy_load_data=False)
     signal = other.get_signal("V1")
-    assert (signal.sampling_frequency, signal.physical_dimension, other.is_continuous) == (500, "mV", True)
+    assert (signal.sampling_frequency, signal.physical_dimension, other.reserved) == (500, "mV", "EDF+C")
     np.testing.assert_array_equal(signal.digital[:400], counts()["V1"])
     np.testing.assert_allclose(signal.data[:400], counts()["V1"] * 0.00488, atol=1e-9)
     notes = [(note.onset, note.text) for note in other.annotations]

@@ -93,6 +93,14 @@ def test_philips_with_packed_samples_cut_short(real, saved):
         sa.read(saved(text.replace(packed, cut)))
 
 
+def test_philips_lead_that_drifts_through_the_closing_pulse(saved):
+    leads = np.tile(np.r_[counts(300)["I"], [0] * 30, [200] * 40, [0] * 30], (12, 1))
+    leads[7, 150:] += np.arange(250)
+    with pytest.warns(sa.SignalWarning, match="V2 does not end at zero"):
+        ecg = sa.read(saved(philips.text(leads.astype("<i2").tobytes())))
+    assert ecg.meta["calibration_from_s"] == 0.6
+
+
 def test_philips_with_fewer_samples_than_stated(saved):
     with pytest.raises(sa.SignalError, match="12 leads of 400 samples"):
         sa.read(saved(philips.text(bytes(2 * 12 * 399))))

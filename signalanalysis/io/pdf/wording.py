@@ -119,9 +119,7 @@ def _statements(lines: list[Line], places: list[tuple[Phrase, float]]) -> list[P
     beside = [
         phrase
         for phrase, _, _ in lines
-        if phrase.left > edge
-        and phrase.y < top + phrase.height
-        and re.search(r"[^\W\d]{4}|\d-\w", phrase.text)
+        if phrase.left > edge and phrase.y < top + 1.5 and re.search(r"[^\W\d]{4}|\d-\w", phrase.text)
     ]
     if not beside or beside[0].y < top - 2 * beside[0].height:
         return []

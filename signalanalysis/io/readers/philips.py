@@ -10,7 +10,7 @@ import numpy as np
 
 from signalanalysis.core.arrays import Numbers
 from signalanalysis.core.channels import Channel
-from signalanalysis.core.errors import FormatError, require
+from signalanalysis.core.errors import FormatError, require, warn
 from signalanalysis.core.leads import LIMB_LEADS, TWELVE_LEADS, printed_name, standard_lead
 from signalanalysis.core.recording import Recording
 from signalanalysis.io import resting
@@ -65,6 +65,9 @@ def _open(path: Path, waveform: str = "rhythm", encoding: str | None = None) -> 
         names = block.get("leadlabels", "").split() or _standard_names(signal, path)
         stored = _rhythm(block, names, fs, path)
         if (first := _pulse_start(stored, fs, 1000 / microvolts)) is not None:
+            # XLI has no checksum, but it stores differences: an error runs on to the closing zeros.
+            if astray := [name for name, last in zip(names, stored[-1], strict=True) if abs(last) > 2]:
+                warn(f"{path} may be damaged: {', '.join(astray)} does not end at zero after the 1 mV pulse")
             stored = stored.astype(np.float32)
             stored[first:] = np.nan
             meta["calibration_from_s"] = first / fs
@@ -151,9 +154,9 @@ def _with_limb_leads(stored: Numbers, names: list[str]) -> Numbers:
 
 def _pulse_start(stored: Numbers, fs: float, counts_per_mv: float) -> int | None:
     """Where the cart's closing 1 mV pulse begins, with the zeros around it. It would pass for a beat."""
-    leads = stored[:, [0, 1, -1]] if stored.shape[1] > 2 else stored
-    high = np.abs(leads - counts_per_mv).max(axis=1) < 1
-    signal = np.flatnonzero(~high & leads.any(axis=1))
+    usual = np.median(stored, axis=1)
+    high = np.abs(usual - counts_per_mv) < 1
+    signal = np.flatnonzero(~high & (usual != 0))
     first = int(signal[-1]) + 1 if len(signal) else 0
     return first if high[first:].sum() >= 0.04 * fs else None
 
