@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -86,7 +87,9 @@ def _write_entries(recording: Recording, path: Path) -> None:
 
 def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:
     """Read our table of entries, or the one that Epycon writes for a DLog."""
-    text = read_text(path, encoding).lstrip()
+    text = read_text(path, encoding)
+    if found := re.search(r"^.*\bgroup\b.*\b(text|annotation)\b", text[:4096], re.I | re.M):
+        text = text[found.start() :]  # a spreadsheet's "sep=" line or a title may come first
     separator = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet saves with its locale's
     rows = csv.reader(io.StringIO(text), delimiter=separator)
     heading = [name.strip().lower() for name in next(rows, [])]
@@ -99,28 +102,31 @@ def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:
             continue
         try:
             cells = dict(zip(heading, row, strict=True))
-            version = int(cells.get("entries_version") or FORMAT_VERSION)
+            version = _number(cells.get("entries_version") or "0")
             annotations.append(_epycon_entry(cells) if from_epycon else _own_entry(cells))
         except ValueError:
             unreadable.append(rows.line_num)
             continue
         if version > FORMAT_VERSION:
-            raise FormatError(f"{path} is in version {version} of its format: update signalanalysis")
+            raise FormatError(f"{path} is in version {version:g} of its format: update signalanalysis")
     if unreadable:
         warn(f"{path}: {len(unreadable)} rows cannot be read and are left out, from line {unreadable[0]}")
     return sorted(annotations, key=lambda annotation: annotation.time)
 
 
+def _number(cell: str) -> float:
+    if not math.isfinite(number := float(cell.replace(",", "."))):
+        raise ValueError(cell)
+    return number
+
+
 def _own_entry(cells: dict[str, str]) -> Annotation:
-    time = float(cells["time"].replace(",", "."))
-    if not math.isfinite(time):
-        raise ValueError(time)
     group, text = _unescaped(cells["group"].strip()), _unescaped(cells["text"])
-    return annotation_at(time, group, text, int(cells.get("channel") or 0))
+    return annotation_at(_number(cells["time"]), group, text, int(_number(cells.get("channel") or "0")))
 
 
 def _epycon_entry(cells: dict[str, str]) -> Annotation:
-    hours, minutes, seconds = map(float, cells["time(h:m:s)"].split(":"))
+    hours, minutes, seconds = map(_number, cells["time(h:m:s)"].split(":"))
     return annotation_at(3600 * hours + 60 * minutes + seconds, cells["group"].strip(), cells["annotation"])
 
 

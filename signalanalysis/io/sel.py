@@ -69,7 +69,7 @@ def read_sel(path: Path, encoding: str | None = None) -> Selection:
             elif line.strip() and not line.lstrip().startswith("%"):
                 _, first, last, group, _, _, channel, *info = line.split("\t", 7)
                 channel = channel.strip().removeprefix("%")
-                marks.append(Mark(int(first), int(last), group.strip(), channel, "".join(info)))
+                marks.append(Mark(int(first), int(last), group.strip(), channel, "".join(info).strip()))
         except ValueError:
             unreadable.append(number)
     if unreadable:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from signalanalysis.core.errors import FormatError, MissingFileError, OptionError
 from signalanalysis.io.workmate.dlog import DLOG_NAME, opened
 from signalanalysis.io.workmate.folder import StudyFolder, dlogs_in, listed
-from signalanalysis.io.workmate.patient import REMOVED, without_identifiers
+from signalanalysis.io.workmate.patient import identifies
 
 
 class FoundStudy(NamedTuple):
@@ -82,7 +82,7 @@ def find_studies(
 
 def output_name(study: FoundStudy, folder: StudyFolder) -> str:
     """The study's own name, or a pseudonym that is the same on every run if that one identifies."""
-    if folder.identifiers or REMOVED not in without_identifiers(study.name, folder.patient):
+    if folder.identifiers or not identifies(study.name, folder.files.get("master"), folder.encoding):
         return study.name
     # Both files begin with the study's time, which no output holds, so knowing a name and ID is not enough.
     with opened(folder.files.get("entries.log") or next(iter(study.dlogs.values()))) as file:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, require
-from signalanalysis.io.text import decode
+from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, require, warn
+from signalanalysis.io.text import decode, encoding_of
 from signalanalysis.io.workmate.dlog import opened
 from signalanalysis.workmate.settings import PARSERS, parsed, truth
 
@@ -84,7 +84,9 @@ def _document(path: Path) -> dict[str, Any]:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise FormatError(f"{path} is over 1 MiB, so it is not a configuration")
-    text = decode(content).rstrip("\x1a")
+    text = decode(content).rstrip("\x1a").replace("\xa0", " ")  # as pasted from a paper or a web page
+    if not (encoding := encoding_of(content)).startswith("utf"):
+        warn(f"{path} is not UTF-8 and is read as {encoding}: save it as UTF-8 if names come out wrong")
     is_json = path.suffix.lower() == ".json" or (
         path.suffix.lower() not in (".yaml", ".yml") and "{" in text[:4]
     )

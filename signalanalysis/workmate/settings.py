@@ -51,7 +51,7 @@ def truth(value: object) -> bool:
 def _text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float | os.PathLike):
         raise ValueError("a single value")
-    return str(value).strip()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def _folder(value: object) -> Path:

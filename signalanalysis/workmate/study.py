@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -172,6 +173,13 @@ class Study:
             recording = recording.select([channels] if isinstance(channels, str | int) else list(channels))
             if not recording.channels:
                 raise OptionError(f"{dlog.path}: channels is empty; leave it out to read them all")
-        recording = recording.crop(start, stop)
+        asked: dict[str, object] = {
+            "montage": self._montage,
+            "bipolar_sign": self._sign,
+            "pairs": self._pairs,
+        }
+        asked |= {"segment": dlog.name, "channels": channels, "start": start, "stop": stop}
+        options = {name: value for name, value in asked.items() if value is not None}
+        recording = replace(recording.crop(start, stop), meta={**recording.meta, "read_options": options})
         small = recording.n_samples * len(recording.channels) <= LOADED_VALUES
         return Egm._from_recording(recording.loaded() if small else recording)

@@ -260,3 +260,28 @@ def test_entries_without_their_text(archive, out):
     convert(archive / "case 1", out, entry_text=False)
     assert not any(b"His 52" in (out / name).read_bytes() for name in files_in(out))
     assert list(sa.read(out / "case 1/00000000.h5").annotations["sample"]) == [0, 246]
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("Dvořák", "DVOŘÁK".encode("cp1250")), ("患者张三", "张三".encode("gbk"))]
+)
+def test_a_folder_is_renamed_whatever_the_sites_code_page(tmp_path, out, folder, name):
+    outcomes = convert(write_study(tmp_path / folder, name=name), out)
+    assert outcomes[0].output.parent.name.startswith("study-")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on file size to set")
+def test_a_full_disk_is_reported_and_leaves_nothing(archive, out):
+    import resource
+
+    write_dlog(archive / "case 1/00000000.log", counts(200_000))
+    done = subprocess.run(
+        [sys.executable, "-m", "signalanalysis", "workmate", "-i", archive / "case 1", "-o", out],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)),
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[2],
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert "00000000.h5 cannot be written" in done.stderr
+    assert [name for name in files_in(out) if "0000" in name] == ["case 1/0000000a.h5", "case 1/0000000a.sel"]

@@ -85,3 +85,11 @@ def test_rate_and_scale_are_never_assumed(tmp_path):
         with pytest.raises(sa.SignalError, match=needed):
             sa.read(listing, **options)
     assert_allclose(sa.read(listing, gain=100, fs=2000).data["LII"], COUNTS[:, 0] / 100)
+
+
+@pytest.mark.parametrize("cut_before", [b"STIM", b"Stim"])
+def test_a_cut_listing_is_noticed(tmp_path, cut_before):
+    listing = write_session(tmp_path)
+    listing.write_bytes(listing.read_bytes().partition(cut_before)[0])
+    with pytest.warns(sa.SignalWarning, match="cut short"):
+        sa.read(listing)

@@ -165,3 +165,22 @@ def test_marks_made_in_signalplant_join_those_in_the_file(tmp_path):
                 Annotation(0.1, "0", 0, 2, 0, "10 µV\tlate"),
                 Annotation(0.15, ")", 0, 2, 0, "10 µV\tlate"),
             ]
+
+
+def test_entries_as_a_spreadsheet_saves_them(tmp_path):
+    path = write_hdf5(tmp_path / "x.h5")
+    table = "sep=;\r\nTime;Group;Channel;Text;entries_version\r\n0,1;NOTE;1,0;10 µV;{}\r\n;;;;\r\n"
+    (tmp_path / "x.entries.csv").write_bytes(table.format("1,0").encode("cp1252"))
+    assert list(open_recording(path).annotations) == [Annotation(0.1, '"', 3, 1, 0, "10 µV")]
+    (tmp_path / "x.entries.csv").write_text(table.format(2))
+    with pytest.raises(sa.SignalError, match="version 2"):
+        sa.read(path)
+
+
+def test_a_damaged_heap_of_strings_is_an_error_and_not_a_hang(tmp_path):
+    path = write_hdf5(tmp_path / "x.h5", GeneratedBy="Epycon")
+    content = bytearray(path.read_bytes())
+    content[content.index(b"GCOL") + 24] = 0
+    path.write_bytes(content)
+    with pytest.raises(sa.SignalError, match="where it keeps its text"):
+        sa.read(path)

@@ -12,7 +12,7 @@ import numpy as np
 
 from signalanalysis.core.arrays import Numbers
 from signalanalysis.core.channels import Channel, Kind, kind_of
-from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, require, warn
+from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, warn
 from signalanalysis.core.leads import standard_lead
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.units import millivolts_per
@@ -20,47 +20,17 @@ from signalanalysis.io import signalplant as layout
 from signalanalysis.io.entries import side_file, with_side_file
 from signalanalysis.io.format import Option, Probe, Reader, choose_rate
 from signalanalysis.io.marks import Mark, annotations_of
+from signalanalysis.io.safe_hdf5 import dataset_in, open_hdf5
 from signalanalysis.io.sel import is_sel, read_sel
-from signalanalysis.io.text import decode
+from signalanalysis.io.text import ENCODING, decode
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
-#: A dataset may claim this many times the size of its file. Recordings shrink 2 to 20 times.
-MAX_PACKING = 200
-_FREE_BYTES = 64 * 2**20
 # Epycon's fork leaves an unconnected input at the rail, which is over 2 V at any resolution.
 _RAIL_UV = 2e6
 
 
 def _recognises(probe: Probe) -> bool:
     return probe.raw.startswith(_MAGIC) or is_sel(probe.text)
-
-
-def _hdf5(path: Path) -> Any:
-    # Without a chunk cache, one channel is read without the others of its chunk.
-    return require("h5py", "ep", "Reading HDF5").File(path, "r", rdcc_nbytes=0, locking=False)
-
-
-def _dataset(file: Any, name: str, path: Path) -> Any:
-    """A dataset whose content is all in this file, or None if there is none of that name."""
-    link = file.get(name, getlink=True)
-    if link is None:
-        return None
-    dataset = file[name] if type(link).__name__ == "HardLink" else None
-    if dataset is None or dataset.external or dataset.is_virtual:
-        raise FormatError(
-            f"{path}: {name} is a link to other data, which is not followed; store it in the file"
-        )
-    if not dataset.size:
-        return dataset
-    if dataset.chunks:
-        needed = math.prod(-(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True))
-        # The fork reserves room beyond `_logical_length` that it never writes.
-        whole = "_logical_length" in dataset.attrs or dataset.id.get_num_chunks() >= needed
-    else:
-        whole = dataset.id.get_storage_size() > 0
-    if not whole or dataset.nbytes > _FREE_BYTES + MAX_PACKING * path.stat().st_size:
-        raise FormatError(f"{path} is damaged or unfinished: {name} claims more than the file holds")
-    return dataset
 
 
 def _text(value: Any) -> str:
@@ -78,7 +48,7 @@ def _own_header(file: Any, path: Path, names: list[str]) -> dict[str, Any]:
         return {}
     if (version := _number(file.attrs[layout.VERSION_ATTRIBUTE])) > layout.FORMAT_VERSION:
         raise FormatError(f"{path} is in version {version:g} of our HDF5 format: update signalanalysis")
-    dataset = _dataset(file, layout.HEADER_DATASET, path)
+    dataset = dataset_in(file, layout.HEADER_DATASET, path)
     header = {} if dataset is None else json.loads(dataset[()].tobytes())
     return header if header.get("stored_names") == names else {}
 
@@ -117,7 +87,7 @@ def _fork_meta(attributes: Any) -> dict[str, Any]:
 
 
 def _marks(file: Any, path: Path) -> list[Mark]:
-    table = _dataset(file, "Marks", path)
+    table = dataset_in(file, "Marks", path)
     return [
         Mark(
             int(row["SampleLeft"]),
@@ -128,9 +98,11 @@ def _marks(file: Any, path: Path) -> list[Mark]:
     ]
 
 
-def _with_selection(recording: Recording, pinned: list[Mark], sel: Path, slack_s: float) -> Recording:
+def _with_selection(
+    recording: Recording, pinned: list[Mark], sel: Path, slack_s: float, encoding: str | None
+) -> Recording:
     """The recording with those marks of a SEL file that are not a copy of one in the HDF5 file."""
-    selection = read_sel(sel)
+    selection = read_sel(sel, encoding)
     fs = selection.fs or recording.fs
     times: dict[tuple[str, str], list[float]] = {}
     for mark in pinned:
@@ -155,12 +127,16 @@ def _signal_of(sel: Path) -> Path:
 
 
 def _open(
-    path: Path, fs: float | None = None, units: str | None = None, sel_file: str | Path | None = None
+    path: Path,
+    fs: float | None = None,
+    units: str | None = None,
+    sel_file: str | Path | None = None,
+    encoding: str | None = None,
 ) -> Recording:
     if is_sel(Probe(path).text):
         path, sel_file = _signal_of(path), sel_file or path
-    with _hdf5(path) as file:
-        data, info = _dataset(file, "Data", path), _dataset(file, "Info", path)
+    with open_hdf5(path, text=True) as file:
+        data, info = dataset_in(file, "Data", path), dataset_in(file, "Info", path)
         if data is None or info is None or data.ndim != 2 or data.dtype.kind not in "fiu":
             raise FormatError(f"{path} is HDF5 but not SignalPlant's, which has the datasets Data and Info")
         if len(info) != len(data):
@@ -190,9 +166,9 @@ def _open(
 
     def fetch(start: int, stop: int, columns: Sequence[int]) -> Numbers:
         rows, order = np.unique(list(columns), return_inverse=True)  # HDF5 selects only in rising order
-        with _hdf5(path) as file:
+        with open_hdf5(path, text=False) as file:
             chosen = slice(None) if len(rows) == len(channels) else rows
-            values = _dataset(file, "Data", path)[chosen, start:stop][order].T
+            values = file["Data"][chosen, start:stop][order].T
         return np.where(np.abs(values) > rails[list(columns)], np.nan, values) if epycon else values
 
     rate = choose_rate(path, rate, fs)
@@ -204,7 +180,7 @@ def _open(
     sel = Path(sel_file).expanduser() if sel_file else side_file(path, "sel")
     if sel_file or sel.is_file():
         # The original Epycon cuts the times in its SEL files to whole seconds.
-        return _with_selection(recording, marks, sel, 1.0 if original else 0.0)
+        return _with_selection(recording, marks, sel, 1.0 if original else 0.0, encoding)
     return recording if marks else with_side_file(recording, path)
 
 
@@ -213,7 +189,7 @@ READER = Reader(
     "SignalPlant HDF5, with SEL marks",
     _recognises,
     _open,
-    options=(Option("sel_file", "SEL file of marks, if it is not the one beside the signal file"),),
+    options=(Option("sel_file", "SEL file of marks, if it is not the one beside the signal file"), ENCODING),
     rank=15,
     aliases=("hdf5", "h5"),
 )
