@@ -1,6 +1,6 @@
 """How well the beat classes and the electrode-reversal flag do on real records.
 
-    python benchmarks/quality.py [--data FOLDER]
+    python -m benchmarks.quality [--data FOLDER]
 
 The rules have no trained weights, but their thresholds were set while looking at these same records.
 """
@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from score import BEAT_SYMBOLS, pair
 
 import signalanalysis as sa
+from benchmarks.score import BEAT_SYMBOLS, pair
 
 KINDS = dict.fromkeys("NLR", "normal or bundle branch block") | dict.fromkeys("AaJS", "supraventricular")
 KINDS |= {"V": "ventricular", "/": "paced"}

@@ -14,21 +14,27 @@ if TYPE_CHECKING:
     from signalanalysis.ecg import Ecg
     from signalanalysis.egm import Egm
     from signalanalysis.general import Signal
+    from signalanalysis.measuring.atrial import AtrialWaves
     from signalanalysis.measuring.result import Measurements
+    from signalanalysis.measuring.segments import Segments
     from signalanalysis.reading import demo_ecg, read
     from signalanalysis.simulation import Simulation, simulate_ecg
     from signalanalysis.vcg import Vcg
+    from signalanalysis.workmate import Study as WorkMateStudy
 
 __all__ = [
+    "AtrialWaves",
     "Ecg",
     "Egm",
     "Flag",
     "Measurements",
+    "Segments",
     "Signal",
     "SignalError",
     "SignalWarning",
     "Simulation",
     "Vcg",
+    "WorkMateStudy",
     "__version__",
     "demo_ecg",
     "read",
@@ -41,17 +47,21 @@ _HOMES = {
     "ecg": ("Ecg",),
     "egm": ("Egm",),
     "general": ("Signal",),
+    "measuring.atrial": ("AtrialWaves",),
+    "measuring.segments": ("Segments",),
     "measuring.result": ("Measurements",),
     "reading": ("demo_ecg", "read"),
     "simulation": ("Simulation", "simulate_ecg"),
     "vcg": ("Vcg",),
 }
-_PUBLIC_MODULES = ("cohort", "ecg", "egm", "general", "vcg")
+_PUBLIC_MODULES = ("cohort", "ecg", "egm", "general", "vcg", "workmate")
 
 
 def __getattr__(name: str) -> Any:
     if name in _PUBLIC_MODULES:
         return importlib.import_module(f"{__name__}.{name}")
+    if name == "WorkMateStudy":
+        return importlib.import_module(f"{__name__}.workmate").Study
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)

@@ -49,10 +49,8 @@ def run(args: argparse.Namespace) -> None:
 def print_result(title: str, signal: Signal, result: Measurements, *, everything: bool = False) -> None:
     """A readable table, with the recording device's own values beside ours, and the flags."""
     settings = result.settings
-    lines = [
-        f"{title}: {len(settings['channels'])} leads, {settings['fs']:g} Hz, {settings['stop'] - settings['start']:g} s",
-        "",
-    ]
+    length = settings["stop"] - settings["start"]
+    lines = [f"{title}: {len(settings['channels'])} leads, {settings['fs']:g} Hz, {length:g} s", ""]
     rows = headline_rows(result.summary, signal.meta["device"])
     if any(row[-1] for row in rows):
         rows.insert(0, ("", "Ours", "", "", "Device"))

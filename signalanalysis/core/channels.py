@@ -56,12 +56,12 @@ def catheter_of(label: str) -> str | None:
 
 def kind_of(label: str, unit: str) -> Kind:
     """What a channel records, from its label. A voltage with an unknown label is a surface lead."""
+    if label.lower().startswith("stim"):
+        return "stimulus"
     if millivolts_per(unit) is None or _NOT_CARDIAC.match(label):
         return "other"
     if lead := standard_lead(label):
         return "orthogonal" if lead in XYZ else "surface"
-    if label.lower().startswith("stim"):
-        return "stimulus"
     # Bare RA and LA are the arm electrodes.
     if catheter_of(label) and label.upper() not in ("RA", "LA"):
         return "unipolar" if _UNIPOLAR.search(label) else "bipolar"

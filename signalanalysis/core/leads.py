@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from signalanalysis.core.errors import OptionError
 
@@ -36,6 +37,7 @@ _ALIASES |= {"vx": "x", "vy": "y", "vz": "z"}
 _DECORATION = re.compile(r"^(?:mdc_ecg_lead|ecg|ekg|lead|frank|[\s_.:-])+|\s*\((?:einthoven|frank)\)$")
 
 
+@lru_cache(maxsize=1024)
 def standard_lead(label: str) -> str | None:
     """Our name for a standard lead, however it is spelt (``"Lead II"`` gives ``"LII"``); else None."""
     return _ALIASES.get(_DECORATION.sub("", str(label).strip().lower()))

@@ -39,7 +39,7 @@ def with_standard_channels(recording: Recording) -> Recording:
 def with_standard_leads(recording: Recording) -> Recording:
     """Missing limb leads derived from I and II, and the standard leads first, in their usual order.
 
-    A recording with electrograms stays as its lab arranged it, and a two-lead Holter keeps its first lead first.
+    A recording with electrograms stays as its lab arranged it, and a two-lead Holter keeps its order.
     """
     if any(channel.intracardiac for channel in recording.channels):
         return recording

@@ -9,7 +9,9 @@ from signalanalysis.core.arrays import Floats
 
 def median_along(values: Floats, axis: int = 0) -> Floats:
     """The median along an axis of the values that are not NaN; NaN where there are none."""
-    ordered = np.sort(np.moveaxis(values, axis, -1))  # NaN sorts last
+    axis %= values.ndim
+    ordered = values.transpose(*range(axis), *range(axis + 1, values.ndim), axis).copy()
+    ordered.sort()  # NaN sorts last
     size = ordered.shape[-1]
     if size == 0:
         return np.full(ordered.shape[:-1], np.nan)

@@ -1,5 +1,7 @@
 """Units of voltage and time, as people and devices spell them."""
 
+from functools import lru_cache
+
 from signalanalysis.core.errors import OptionError
 
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
@@ -8,6 +10,7 @@ _SPELLINGS = {"µ": "u", "μ": "u", "micro": "u", "milli": "m", "nano": "n", "vo
 _SPELLINGS |= {"seconds": "s", "second": "s", "secs": "s", "minutes": "min"}
 
 
+@lru_cache(maxsize=256)
 def _symbol(unit: str) -> str:
     symbol = unit.strip().lower()
     for spelling, short in _SPELLINGS.items():

@@ -39,7 +39,7 @@ def windows(samples: Floats, rows: Ints, offsets: Ints) -> Floats:
 
 
 def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Floats) -> Classified:
-    """Classify beats (s), given each one's QRS onset and offset (beats x 2, s) and the pacing spikes (s)."""
+    """Classify beats (s), given their QRS onsets and offsets (beats x 2, s) and the pacing spikes (s)."""
     if not len(beats):
         return Classified(np.empty(0, int), np.empty(0), np.empty(0, bool))
     # The middle of the QRS is steadier than its main deflection, which may be R in one beat and S in the next.
@@ -121,7 +121,7 @@ def _lead_weights(shapes: Floats) -> Floats:
 
 
 def _alike(shapes: Floats) -> Bools:
-    """Which pairs of beats match in the leads that both show. With no lead in common, nothing tells them apart."""
+    """Which pairs of beats match in the leads that both show; with no lead in common they do."""
     shown = np.isfinite(shapes[:, 0])
     shapes = np.where(shown[:, None], shapes, 0)
     shared_energy = np.einsum("bsl,bsl->bl", shapes, shapes) @ shown.T.astype(shapes.dtype)
@@ -147,7 +147,7 @@ def _paced(onsets: Floats, spikes: Floats) -> Bools:
 
 
 def _dominant_shape(alike: Bools, early: Bools, width: Floats) -> Bools:
-    """The commonest shape, where coming early and being wide count against: bigeminy picks the sinus beats."""
+    """The commonest shape. Coming early and being wide count against, so bigeminy gives the sinus beats."""
     left, best, best_score = np.ones(len(alike), bool), np.ones(len(alike), bool), -1.0
     for _ in range(_MOST_SHAPES):
         seed = int((np.count_nonzero(alike & left, axis=1) * left).argmax())

@@ -7,10 +7,12 @@ import numpy as np
 from signalanalysis.core.arrays import Floats, Ints
 from signalanalysis.core.statistics import median_along
 from signalanalysis.delineation.classes import windows
+from signalanalysis.dsp.gaps import bridged
 
 BEFORE_S, AFTER_S = 0.56, 0.84
 _LEVEL_S = (0.020, 0.004)  # the isoelectric level is the mean between these times before the QRS onset
 _NEIGHBOUR_S = 2.5  # drift is not followed over longer stretches
+_FEW_BEATS = 4
 _MOST_BEATS = 128  # more would not change the median
 
 
@@ -51,6 +53,7 @@ def median_beat(samples: Floats, fs: float, aligned: Floats, onset: float) -> Me
     beats -= ramps @ np.stack([levels, into, out_of], axis=1)[some].astype(beats.dtype)
     positions = rows[some, None] + offsets
     beats[(positions < 0) | (positions >= len(samples))] = np.nan
+    _continue_cut_beats(beats, zero_row(fs))
     middle = median_along(beats)
 
     if len(beats) < 3:
@@ -58,3 +61,16 @@ def median_beat(samples: Floats, fs: float, aligned: Floats, onset: float) -> Me
     st_t = zero_row(fs) + np.rint(np.linspace(0.08, 0.24, 17) * fs).astype(int)
     residuals = np.abs(beats[:, st_t] - middle[st_t]).reshape(-1, samples.shape[1])
     return MedianBeat(middle, 1.4826 * median_along(residuals))
+
+
+def _continue_cut_beats(beats: Floats, zero: int) -> None:
+    """Carry a beat that ends early on along its lead's most complete one, in place.
+
+    Among few beats, as in a column of a printed page, the median would step where one of them stops.
+    """
+    shown = np.isfinite(beats[:, zero])
+    for lead in np.flatnonzero((shown.sum(axis=0) <= _FEW_BEATS) & (shown.sum(axis=0) > 1)):
+        traces = beats[shown[:, lead], :, lead]
+        fullest = traces[np.isnan(traces).sum(axis=1).argmin()]
+        beats[:, :, lead] = np.nan
+        beats[shown[:, lead], :, lead] = fullest + bridged((traces - fullest).T)[0].T

@@ -40,14 +40,10 @@ class Probe:
 
     @cached_property
     def text(self) -> str:
-        """The first bytes decoded roughly, good enough to look for ASCII keywords."""
-        head = self.head
-        if head.startswith((b"\xff\xfe", b"\xfe\xff")):
-            return head.decode("utf-16", "replace")
-        for encoding, high_bytes in (("utf-16-le", head[1:64:2]), ("utf-16-be", head[0:64:2])):
-            if len(head) >= 16 and high_bytes.count(0) > 0.9 * len(high_bytes) and any(head[:64]):
-                return head.decode(encoding, "replace")
-        return head.decode("utf-8-sig", "replace")
+        """The first bytes as text, to look for keywords in."""
+        from signalanalysis.io.text import decode  # which imports this module
+
+        return decode(self.head)
 
 
 @dataclass(frozen=True)

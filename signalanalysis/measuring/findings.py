@@ -30,10 +30,16 @@ def recording_flags(recording: Recording, track: Track, scale: float) -> Iterato
         yield Flag("no_surface_lead", "There is no surface lead, so no ECG value is given.")
         return
     if duration < SHORTEST_S:
-        message = f"The recording lasts {recording.duration:.3g} s, and a beat needs at least {SHORTEST_S * scale:g} s."
+        message = (
+            f"The recording lasts {recording.duration:.3g} s, and a beat needs at least "
+            f"{SHORTEST_S * scale:g} s."
+        )
         yield Flag("too_short", message)
     if recording.fs * scale < _LOW_RATE_HZ:
-        message = f"At {recording.fs:g} Hz the QRS is coarsely sampled: its limits, peaks and velocities are less exact."
+        message = (
+            f"At {recording.fs:g} Hz the QRS is coarsely sampled: its limits, peaks and velocities are "
+            "less exact."
+        )
         yield Flag("low_sampling_rate", message)
     narrow = np.array([(c.lowpass_hz or math.inf) * scale < _LOW_BAND_HZ for c in recording.channels])
     if narrow.any():
@@ -64,7 +70,10 @@ def rhythm_flags(track: Track, rhythm: Rhythm) -> Iterator[Flag]:
         yield Flag("no_rr_interval", "No two beats follow each other, so rate, RR and QTc are missing.")
     paced = int((classes == PACED).sum())
     if paced > _RARE * len(classes) or track.n_spikes > max(2, _ATRIAL_PACING * len(classes)):
-        message = f"{track.n_spikes} pacing spikes were set aside; {paced} of {len(classes)} beats are paced in the ventricle."
+        message = (
+            f"{track.n_spikes} pacing spikes were set aside; {paced} of {len(classes)} beats are paced in "
+            "the ventricle."
+        )
         yield Flag("paced", message)
     elif track.n_spikes:
         yield Flag("spikes", f"{track.n_spikes} stray spikes were set aside.")
@@ -73,7 +82,10 @@ def rhythm_flags(track: Track, rhythm: Rhythm) -> Iterator[Flag]:
     ):
         yield Flag("irregular_rhythm", "The rhythm is irregular; QTc uses the mean RR and is less reliable.")
     if unusual := int(np.isin(classes, (PREMATURE, OTHER)).sum()):
-        message = f"{unusual} of {len(classes)} beats are premature or of another shape, and are not in the median beat."
+        message = (
+            f"{unusual} of {len(classes)} beats are premature or of another shape, and are not in the "
+            "median beat."
+        )
         yield Flag("ectopic_beats", message)
     if rhythm.n_pauses:
         message = f"{rhythm.n_pauses} long intervals (pauses, or lost signal) are left out of the rate."
@@ -116,10 +128,16 @@ def shape_flags(
         left_out = f", and {noise_beats} beats are left out for it" if noise_beats else ""
         yield Flag("noise", f"{where}{left_out}; check the limits by eye.", named(names, noisy))
     if in_mv and (size < _PLAUSIBLE_QRS_MV[0] or size > _PLAUSIBLE_QRS_MV[1]):
-        message = f"The QRS spans {size:.3g} mV, which is unlike a surface ECG: check the units before using amplitudes."
+        message = (
+            f"The QRS spans {size:.3g} mV, which is unlike a surface ECG: check the units before using "
+            "amplitudes."
+        )
         yield Flag("unusual_amplitude", message)
     if cables := exchanged_limbs(qrs, names, summary["p_axis_deg"], summary["qrs_axis_deg"]):
-        message = f"The {cables} electrodes may be exchanged. Nothing was corrected; axes and vectors would be wrong."
+        message = (
+            f"The {cables} electrodes may be exchanged. Nothing was corrected; axes and vectors would be "
+            "wrong."
+        )
         yield Flag("electrode_reversal", message)
     if pair := exchanged_chest(qrs, names):
         message = f"{' and '.join(pair)} may be exchanged. Nothing was corrected; vectors would be wrong."

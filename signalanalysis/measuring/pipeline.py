@@ -90,6 +90,7 @@ def find_track(recording: Recording, clock: Clock, method: str, given: Correctio
             )
 
     def waves_of(samples: Floats, block: Block) -> Waves:
+        found: Floats
         if known_beats is not None:
             first = np.searchsorted(known_beats, block.start)
             found, lone = limits[first : first + len(block.beats)] - block.start, lone_p - block.start

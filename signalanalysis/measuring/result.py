@@ -92,8 +92,8 @@ class Measurements:
     leads: pd.DataFrame
     flags: list[Flag]
     settings: dict[str, Any]
-    activations: pd.DataFrame = field(default_factory=pd.DataFrame)
-    channels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    activations: pd.DataFrame = field(default_factory=pd.DataFrame().copy)
+    channels: pd.DataFrame = field(default_factory=pd.DataFrame().copy)
 
     def to_json(self) -> str:
         """The summary, flags and settings as JSON, with null for what is missing."""
@@ -110,6 +110,8 @@ class Measurements:
         lines = [
             f"  {label:<22}{value:>7} {error:<5}{unit}".rstrip() for label, value, error, unit, _ in rows
         ]
+        if len(self.channels):
+            lines += self.channels.to_string(float_format="{:.4g}".format, na_rep="-").splitlines()
         return "\n".join(["Measurements", *lines, *(f"  {flag.code}: {flag.message}" for flag in self.flags)])
 
     def _repr_html_(self) -> str:
@@ -118,4 +120,7 @@ class Measurements:
         )
         flags = (f"<li><b>{html.escape(f.code)}</b>: {html.escape(f.message)}</li>" for f in self.flags)
         rows = "".join(f"<tr>{row}</tr>" for row in cells)
-        return f"<table><caption>Measurements</caption>{rows}</table><ul>{''.join(flags)}</ul>"
+        channels = (
+            self.channels.to_html(float_format="{:.4g}".format, na_rep="-") if len(self.channels) else ""
+        )
+        return f"<table><caption>Measurements</caption>{rows}</table>{channels}<ul>{''.join(flags)}</ul>"

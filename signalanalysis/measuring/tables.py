@@ -1,6 +1,7 @@
 """The DataFrames of a result, in the recording's own time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,15 @@ from signalanalysis.delineation.layout import FIDUCIALS, GLOBAL, POINTS, WAVES, 
 from signalanalysis.measuring.track import Beats
 from signalanalysis.metrics.intervals import intervals_ms
 
-_CLASS_NAMES, _WAVE_NAMES = pd.Index(CLASSES), pd.Index(WAVES)
+
+@lru_cache(maxsize=64)
+def _cached_index(labels: tuple[str, ...]) -> pd.Index:
+    return pd.Index(labels, dtype=str)
+
+
+def _labels(labels: Iterable[str]) -> pd.Index:
+    # Building an index of text takes pandas longer than measuring a beat takes us.
+    return _cached_index(tuple(labels)).view()
 
 
 class Clock(NamedTuple):
@@ -33,13 +42,14 @@ def beat_table(beats: Beats, rr: Floats, pr_varies: bool, clock: Clock) -> pd.Da
         intervals["pr_ms"] = np.full(len(limits), np.nan)
     columns = {
         "time": clock(beats.times),
-        "class": _CLASS_NAMES.take(beats.classes),
         "rr_ms": 1000 * clock.scale * rr,
         **intervals,
         **dict(zip(FIDUCIALS, limits.reshape(-1, len(FIDUCIALS)).T, strict=True)),
         "aligned_time": np.where(beats.members, clock(beats.aligned), np.nan),
     }
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(limits), name="beat"), copy=False)
+    table = _table(columns, pd.RangeIndex(len(limits), name="beat"))
+    table.insert(1, "class", _labels(CLASSES).array.take(beats.classes))
+    return table
 
 
 def wave_table(limits: Floats, lone_p: Floats, names: Sequence[str], clock: Clock) -> pd.DataFrame:
@@ -52,16 +62,23 @@ def wave_table(limits: Floats, lone_p: Floats, names: Sequence[str], clock: Cloc
         lone_lead = np.nonzero(present)[1]
         beat, wave = np.append(beat, np.full(len(lone_lead), -1)), np.append(wave, np.full(len(lone_lead), P))
         lead, points = np.append(lead, lone_lead), np.vstack([points, lone_p[present]])
-    columns = {"beat": beat, "lead": pd.Index([*names, "global"]).take(lead), "wave": _WAVE_NAMES.take(wave)}
+    columns = {
+        "beat": beat,
+        "lead": _labels([*names, "global"]).array.take(lead),
+        "wave": _labels(WAVES).array.take(wave),
+    }
     return pd.DataFrame(columns | dict(zip(POINTS, clock(points).T, strict=True)), copy=False)
 
 
 def trace_table(times: Floats, values: Floats, names: Sequence[str]) -> pd.DataFrame:
     """A beat with its time as the index."""
-    return pd.DataFrame(values, index=pd.Index(times, name="time"), columns=list(names), copy=False)
+    return pd.DataFrame(values, index=pd.Index(times, name="time"), columns=_labels(names), copy=False)
 
 
 def lead_table(columns: dict[str, Floats], names: Sequence[str]) -> pd.DataFrame:
     """A row for each lead."""
-    values = np.column_stack(list(columns.values()))
-    return pd.DataFrame(values, index=pd.Index(list(names), name="lead"), columns=list(columns), copy=False)
+    return _table(columns, _labels(names).rename("lead"))
+
+
+def _table(columns: dict[str, Floats], index: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame(np.array(list(columns.values())).T, index, _labels(columns), copy=False)

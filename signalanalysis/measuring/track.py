@@ -8,7 +8,7 @@ import numpy as np
 from signalanalysis.core.arrays import Bools, Floats, Ints
 from signalanalysis.core.statistics import median, median_along
 from signalanalysis.delineation.classes import OTHER, PACED, classify
-from signalanalysis.delineation.layout import GLOBAL, OFFSET, ONSET, QRS
+from signalanalysis.delineation.layout import GLOBAL, OFFSET, ONSET, QRS, T
 from signalanalysis.delineation.median import median_beat, zero_row
 from signalanalysis.delineation.waves import Waves
 from signalanalysis.dsp.cleaning import remove_hum
@@ -93,6 +93,8 @@ def _track(block: Block, fs: float, scale: float, delineate: Delineator) -> Trac
         return track
     samples, hum_hz = remove_hum(block.samples, fs / scale)
     waves = delineate(samples, block)
+    # In a fast tachycardia the next beat's T wave can be taken for this one's.
+    waves.limits[:-1, :, T][waves.limits[:-1, :, T, OFFSET] > block.beats[1:, None]] = np.nan
     found = classify(samples, fs, block.beats, waves.limits[:, GLOBAL, QRS][:, [ONSET, OFFSET]], block.spikes)
     after_gap = np.zeros(len(block.beats), bool)
     if has_gaps:
@@ -142,7 +144,7 @@ def _joined(parts: list[Track], fs: float) -> Track:
         median_along(np.array([part.noise for part in parts])),
         np.sum([part.flat_s for part in parts], axis=0),
         np.sum([part.missing_s for part in parts], axis=0),
-        np.array([part.clipped for part in parts]).any(axis=0),
+        np.sum([part.clipped for part in parts], axis=0) > 0,
         np.sum(
             [part.clipped_members for part in parts if part.median is not None] or [parts[0].clipped_members],
             axis=0,

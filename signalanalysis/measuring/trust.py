@@ -38,7 +38,10 @@ def trusted_leads(recording: Recording, track: Track, qrs: Floats, duration: flo
         flags.append(Flag("flat_lead", message, named(names, flat)))
     if track.clipped.any():
         leads = named(names, track.clipped)
-        message = f"Peaks are cut off in {', '.join(leads)}. Where that reaches the median beat, amplitudes are missing."
+        message = (
+            f"Peaks are cut off in {', '.join(leads)}. Where that reaches the median beat, amplitudes are "
+            "missing."
+        )
         flags.append(Flag("clipped_lead", message, leads))
     good = ~flat & (track.clipped_members <= _CLIPPED_SHARE * track.beats.members.sum())
 

@@ -30,18 +30,17 @@ def find_faults(samples: Floats, fs: float) -> Faults:
     plateau = max(3, round(_CLIP_S * fs))
     on_top, on_bottom = leads == top[:, None], leads == bottom[:, None]
     clipped = []
-    for lead in np.flatnonzero(~flat):
+    on_rail = on_top | on_bottom
+    for lead in np.flatnonzero(~flat & (on_rail[:, 2:] & on_rail[:, 1:-1] & on_rail[:, :-2]).any(axis=1)):
         counts = np.count_nonzero(on_top[lead]), np.count_nonzero(on_bottom[lead])
-        if max(counts) < plateau:
-            continue
         if min(counts) > 0.1 * leads.shape[1] and sum(counts) > 0.6 * leads.shape[1]:
             flat[lead] = True  # swings from rail to rail
             continue
         level = median_along(leads[lead, :: max(1, leads.shape[1] // 500)])
-        for rail, on_rail in ((top[lead], on_top[lead]), (bottom[lead], on_bottom[lead])):
+        for rail, on_it in ((top[lead], on_top[lead]), (bottom[lead], on_bottom[lead])):
             # A noise-free lead rests on its extreme value between the beats, and that is no rail.
             if abs(rail - level) > 0.1 * extent[lead]:
-                spans = _clipped_spans(leads[lead], on_rail, extent[lead], plateau, fs)
+                spans = _clipped_spans(leads[lead], on_it, extent[lead], plateau, fs)
                 clipped += [(int(lead), spans)] if len(spans) else []
     return Faults(flat, clipped, _frozen_spans(leads, flat, fs))
 

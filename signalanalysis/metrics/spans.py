@@ -32,7 +32,7 @@ def value_at(times: Floats, values: Floats, time: float) -> Floats:
 
 
 def span(times: Floats, values: Floats, start: float, stop: float) -> Span:
-    """The stretch from `start` to `stop` in seconds; all NaN if either is missing or they are out of order."""
+    """The stretch from `start` to `stop` in seconds; all NaN if one is missing or they are out of order."""
     if not start < stop:
         return Span(np.array([0.0, 1.0]), np.full((2, values.shape[1]), np.nan))
     inside = slice(*np.searchsorted(times, [start + 1e-9, stop - 1e-9]))
