@@ -38,8 +38,6 @@ __all__ = [
     "get_weighted_dipole_angles",
 ]
 
-_Source = Signal | pd.DataFrame | str | os.PathLike[str]
-
 
 class Vcg(Signal):
     """A vectorcardiogram, with the columns `x`, `y` and `z` in mV.
@@ -64,7 +62,9 @@ class Vcg(Signal):
 
     ecg_filter: str | None = None
 
-    def __init__(self, ecg: _Source, *, method: str | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self, ecg: Signal | pd.DataFrame | str | os.PathLike[str], *, method: str | None = None, **kwargs: Any
+    ) -> None:
         super().__init__()
         normalise = kwargs.pop("normalise", False)
         options = self._choose_filter(kwargs)

@@ -54,7 +54,7 @@ def simplex_volume(*, vertices: ArrayLike | None = None, sides: ArrayLike | None
             raise OptionError(f"vertices needs a row for each of two corners or more, not {corners.shape}")
         gram = (corners[1:] - corners[0]) @ (corners[1:] - corners[0]).T
     else:
-        lengths = np.ravel(sides).astype(float)
+        lengths = np.asarray(sides, dtype=float).ravel()
         count = round((1 + math.sqrt(1 + 8 * len(lengths))) / 2)
         if not len(lengths) or count * (count - 1) != 2 * len(lengths) or (lengths < 0).any():
             raise OptionError(f"a simplex has 1, 3, 6, 10 ... sides, none negative; got {lengths.tolist()}")

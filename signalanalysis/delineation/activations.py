@@ -70,7 +70,7 @@ def find_activations(
     for number, one in enumerate(kept):
         centre, limits = found[one], fences[one : one + 2]
         near, wide = (_window(centre, half * fs, limits, hidden) for half in (_TIMING_S, _VOLTAGE_S))
-        rows[number] = near.start + _local_time(trace[near], activity[near], rule, np.median(trace[wide]))
+        rows[number] = near.start + _local_time(trace[near], activity[near], rule, median(trace[wide]))
         voltages[number] = math.nan if spoilt[wide].any() else np.ptp(trace[wide])
     recoveries = np.full(len(rows), np.nan)
     if rule == "unipolar" and len(rows):
@@ -90,7 +90,7 @@ def _window(centre: int, half: float, limits: Ints, hidden: Bools) -> slice:
 def _deflections(
     activity: Floats, slope: Floats, fs: float, hidden: Bools, spoilt: Bools, refractory: float
 ) -> tuple[Ints, Floats, bool]:
-    """Row and height of each peak of the activity's envelope that is an activation, and whether they are weak."""
+    """Row and height of the envelope's peaks that are activations, and whether they are weak."""
     from scipy.signal import find_peaks
 
     envelope, usable = _smooth(activity, _ENVELOPE_S * fs), ~(hidden | spoilt)
@@ -114,7 +114,10 @@ def _deflections(
     # Stretches with no activation must not lower the bar, and one huge artefact must not raise it.
     typical = np.median(largest[largest > 0.05 * np.quantile(largest, 0.9)])
     tall = heights >= _OF_TYPICAL * typical
-    return rows[tall], heights[tall], bool((misses > _OF_TYPICAL * typical).sum() > 0.25 * tall.sum())
+    rivals = np.count_nonzero(misses > _OF_TYPICAL * typical)
+    if rivals > max(2, 0.5 * tall.sum()) and typical < 2 * bar:  # only the highest peaks of noise
+        tall[:] = False
+    return rows[tall], heights[tall], bool(rivals > 0.25 * tall.sum())
 
 
 def _one_per_cycle(trace: Floats, rows: Ints, heights: Floats, fs: float) -> Ints:

@@ -66,7 +66,7 @@ def delineate_classical(samples: Floats, fs: float, beats: Floats, names: Sequen
     sharp = gaussian_filter1d(values, _QRS_SMOOTHING * fs, axis=0, mode="nearest")
     traces = (sharp * weights)[:, weights > 0]
     velocity = rms(np.gradient(traces, axis=0))
-    blind = gaps[:, weights > 0].all(axis=1)
+    blind = np.asarray(gaps[:, weights > 0].all(axis=1))
 
     rows = np.clip(np.rint(np.asarray(beats) * fs).astype(int), 0, len(values) - 1)
     fences = [0, *((rows[:-1] + rows[1:]) // 2), len(values)]

@@ -16,7 +16,8 @@ from signalanalysis.dsp.gaps import across_gaps
 from signalanalysis.dsp.rms import rms
 
 _NEIGHBOUR_S = 0.15  # how far a neighbour's QRS may reach from its peak
-_ONSET_SEARCH_S = 0.15
+_ONSET_SEARCH_S, _FOOT = 0.15, 0.25  # before the peak; share of its height
+_CLEAR_OF_PEAK_S = 0.02
 _ARTEFACT_S = 0.03  # the longest that a stimulus lasts in a low-passed velocity
 
 
@@ -57,19 +58,26 @@ def main_peak(samples: Floats, fs: float) -> int | None:
     return own.start + low + int(np.argmax(rms(despiked[low : fastest + reach])))
 
 
-def rms_onset(trace: Floats, fs: float, peak: int, earliest: int = 0) -> float:
-    """Row of the largest second derivative of an RMS trace at the foot of the QRS that peaks at `peak`."""
+def rms_onset(leads: Floats, fs: float, peak: int, earliest: int = 0) -> float:
+    """Row of the largest second derivative of the leads' RMS at the foot of the QRS that peaks at `peak`."""
     low = max(earliest, peak - round(_ONSET_SEARCH_S * fs), 0)
-    window = _smoothed(trace[low : peak + 1], 0.003 * fs)
-    if len(window) < 3 or not np.isfinite(window).all():
+    leads = _smoothed(leads[low : peak + 1], 0.003 * fs)
+    leads = leads[:, np.isfinite(leads).all(axis=0)]
+    if len(leads) < 3 or not leads.size:
         return math.nan
-    # The RMS bends most sharply between R and S, so the search ends where it is first half way up.
-    tall = window > (window.min() + window[-1]) / 2
-    foot = int(np.argmin(tall))
-    rise = foot + int(np.argmax(tall[foot:]))
+    # An offset would round the bend off and move it up the R wave. The PR segment is the stillest part.
+    stillest = np.argmin(
+        _smoothed(rms(np.gradient(leads, axis=0)), 0.008 * fs) / np.linspace(1, 2, len(leads))
+    )
+    size = rms(leads - leads[stillest])
+    # The RMS bends most sharply between R and S, so the search ends on the first upstroke.
+    rise = int(stillest + np.argmax(size[stillest:] > _FOOT * size.max()))
+    foot, hermans = max(0, int(stillest) - 1), len(size) - 1 - round(_CLEAR_OF_PEAK_S * fs)
+    if rise > hermans > foot + 2 and size[hermans] > 0.06 * size.max():  # the QRS began before the R's foot
+        rise = hermans
     if rise - foot < 2:
         return math.nan
-    return float(low + foot + 1 + np.argmax(np.diff(window[foot : rise + 1], 2)))
+    return float(low + foot + 1 + np.argmax(np.diff(size[foot : rise + 2], 2)))
 
 
 def t_ends(samples: Floats, fs: float, names: Sequence[str], spacing: int) -> Floats:
@@ -92,6 +100,18 @@ def t_ends(samples: Floats, fs: float, names: Sequence[str], spacing: int) -> Fl
             end = tangent_crossing(trace, slope[:, lead], top, top + limb, spacing)
             ends[lead] = first + end if end < len(window) else np.nan
     return ends
+
+
+def without_opening_stimulus(samples: Floats, fs: float) -> Floats:
+    """The samples with a spike in the first 10 ms levelled, so that a low-pass filter does not ring on it."""
+    steps, reach = rms(np.diff(samples, axis=0)), max(1, round(0.01 * fs))
+    if len(steps) < 3 * reach:
+        return samples
+    steep = steps > 0.2 * steps[reach:].max()
+    if not steep[:reach].any() or steep[reach : reach + (reach + 1) // 2].any():
+        return samples
+    over = np.flatnonzero(steep[:reach])[-1] + 1
+    return samples[np.maximum(np.arange(len(samples)), over)]
 
 
 def velocity_limits(

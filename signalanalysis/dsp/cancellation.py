@@ -3,12 +3,18 @@
 import numpy as np
 
 from signalanalysis.core.arrays import Bools, Floats, Ints
+from signalanalysis.core.statistics import median, median_along
+from signalanalysis.dsp.filters import butterworth
 from signalanalysis.dsp.gaps import bridged, runs
+from signalanalysis.dsp.rms import rms
 
 LEAST_BEATS = 4
 
 _QRS_S = 0.06  # half the stretch that is aligned and fitted
 _BEFORE_S, _AFTER_S = 0.09, 0.5
+_ODD_S = (0.15, 0.6)  # before and after a beat of another shape
+_WANDER_HZ = 0.5
+_STRAY = 6  # times the usual size of what remains
 _SHIFT_S = 0.024
 _ALIKE = 0.85  # least correlation of a QRS with the usual one
 _BEATS_IN_AVERAGE = 60
@@ -33,32 +39,48 @@ def _aligned(samples: Floats, rows: Ints, fs: float) -> tuple[Ints, Bools]:
         shape = shape - shape.mean(axis=1, keepdims=True)
         sizes = np.linalg.norm(shape, axis=(1, 2)) * np.linalg.norm(usual)
         fit[:] = (shape * usual).sum(axis=(1, 2)) / np.maximum(sizes, np.finfo(float).tiny)
-    return rows + fits.argmax(axis=0) - reach, fits.max(axis=0) >= _ALIKE
+    alike = fits.max(axis=0) >= _ALIKE
+    return rows + fits.argmax(axis=0) - reach, alike & (alike.sum() >= LEAST_BEATS)
 
 
 def without_qrst(samples: Floats, fs: float, rows: Ints) -> tuple[Floats, Bools]:
-    """What remains of samples x leads with no baseline wander, and the rows that lie in a QRS.
+    """What remains of samples x leads without wander and QRST, and the rows that lie in a QRS.
 
     `rows` has a row inside each QRS. The QRST of a beat of another shape is NaN, as it cannot be cancelled.
     """
-    residual, in_qrs = samples.copy(), np.zeros(len(samples), bool)
+    from scipy.signal import find_peaks
+
+    residual, in_qrs = _subtracted(samples, fs, rows)
+    # A beat that `rows` lacks, or an artefact, towers over the atrial waves and spoils the average.
+    size = np.where(in_qrs, np.nan, rms(butterworth(residual, fs, 2.0, kind="high")))
+    strays = find_peaks(np.nan_to_num(size), height=_STRAY * median(size), distance=_ODD_S[1] * fs)[0]
+    strays = strays[size[strays] > 0.25 * median(rms(samples[rows] - median_along(samples)))]
+    return _subtracted(samples, fs, np.union1d(rows, strays)) if len(strays) else (residual, in_qrs)
+
+
+def _subtracted(samples: Floats, fs: float, rows: Ints) -> tuple[Floats, Bools]:
     offsets = np.arange(-round(_BEFORE_S * fs), round(_AFTER_S * fs) + 1)
     qrs = np.abs(offsets) <= _QRS_S * fs
-    ends = np.append(rows[1:] + offsets[0], len(samples))
-    for group in np.array_split(np.arange(len(rows)), max(1, round(len(rows) / _BEATS_IN_AVERAGE))):
-        centres, alike = _aligned(samples, rows[group], fs)
-        alike &= alike.sum() >= LEAST_BEATS
-        beats = _windows(samples, centres, offsets)
-        beats[centres[:, None] + offsets >= ends[group, None]] = np.nan
-        counts = np.isfinite(beats[alike]).sum(axis=0)
+    groups = np.array_split(np.arange(len(rows)), max(1, round(len(rows) / _BEATS_IN_AVERAGE)))
+    centres, alike = map(np.concatenate, zip(*(_aligned(samples, rows[g], fs) for g in groups), strict=True))
+    ends = np.append(centres[1:] + offsets[0], len(samples))
+    # Such beats go before the high-pass, which would spread their area over their neighbours.
+    samples = samples.copy()
+    for centre, end in zip(rows[~alike], ends[~alike], strict=True):
+        samples[max(0, centre - round(_ODD_S[0] * fs)) : min(end, centre + round(_ODD_S[1] * fs))] = np.nan
+    samples = butterworth(samples, fs, _WANDER_HZ, kind="high")
+    residual, in_qrs = samples.copy(), np.zeros(len(samples), bool)
+    for group in (group[alike[group]] for group in groups):
+        beats = _windows(samples, centres[group], offsets)
+        beats[centres[group, None] + offsets >= ends[group, None]] = np.nan
+        counts = np.isfinite(beats).sum(axis=0)
         # An average of one or two beats would take their own atrial waves away.
-        average = np.nansum(beats[alike], axis=0) / np.where(counts > 2, counts, np.nan)
-        average = bridged(average)[0]
-        for centre, end, usual in zip(centres, ends[group], alike, strict=True):
+        average = bridged(np.nansum(beats, axis=0) / np.where(counts > 2, counts, np.nan))[0]
+        for centre, end in zip(centres[group], ends[group], strict=True):
             at = centre + offsets
             own = (at >= 0) & (at < min(end, len(samples)))
             in_qrs[at[own & qrs]] = True
-            residual[at[own]] = _cancelled(samples[at[own]], average[own], qrs[own]) if usual else np.nan
+            residual[at[own]] = _cancelled(samples[at[own]], average[own], qrs[own])
     _level_between(residual, samples)
     return _without_residues(residual, in_qrs), in_qrs
 

@@ -190,5 +190,10 @@ def rms_series(
     kept = frame.iloc[:, [column for column in range(frame.shape[1]) if column not in dropped]]
     if kept.empty:
         raise OptionError("no column is left for the RMS")
-    weights = unipolar_weights(names_of(kept)) if unipolar_only else np.ones(kept.shape[1])
-    return pd.Series(rms((values_of(kept) * weights)[:, weights > 0]), index=frame.index, name="rms")
+    return pd.Series(rms(rms_leads(kept, unipolar_only)), index=frame.index, name="rms")
+
+
+def rms_leads(frame: pd.DataFrame, unipolar_only: bool) -> Floats:
+    """The traces that enter a frame's RMS, as samples x leads."""
+    weights = unipolar_weights(names_of(frame)) if unipolar_only else np.ones(frame.shape[1])
+    return (values_of(frame) * weights)[:, weights > 0]

@@ -17,8 +17,9 @@ from signalanalysis.measuring.blocks import body_surface_leads
 from signalanalysis.measuring.pipeline import measure
 from signalanalysis.metrics.faults import find_faults, without_faults
 
-_WANDER_HZ, _ATRIAL_HZ = 0.5, (2.0, 30.0)
+_ATRIAL_HZ = (2.0, 30.0)
 _LEAST_S = 3.0
+_IRREGULAR = 0.06  # usual change between RR intervals, as a share of them
 _LOCKED = 0.02  # RR intervals that vary by less than this share may be locked to the atrial waves
 
 
@@ -34,7 +35,7 @@ class AtrialWaves:
         For each lead: `amplitude_mv` (median peak-to-peak of one cycle), `rms_mv`, `dominant_frequency_hz`,
         and `regularity` (share of the band's power within 0.375 Hz of it).
     dominant_frequency_hz : float
-        The median of the three most regular leads; NaN where P waves precede the beats.
+        The median of the three most regular leads; NaN in sinus rhythm.
     flags : list of Flag
     """
 
@@ -62,7 +63,7 @@ def atrial_waves(recording: Recording, band: tuple[float, float]) -> AtrialWaves
             f"surface lead; there are {len(result.beats)} beats in {recording.duration:g} s"
         )
     samples = recording.samples()
-    samples = butterworth(without_faults(samples, find_faults(samples, fs), fs), fs, _WANDER_HZ, kind="high")
+    samples = without_faults(samples, find_faults(samples, fs), fs)
     rows = np.rint((result.beats["time"].to_numpy() - recording.start_time) * fs).astype(int)
     residual, in_qrs = without_qrst(samples, fs, rows)
     residual = butterworth(residual, fs, (_ATRIAL_HZ[0], min(_ATRIAL_HZ[1], 0.45 * fs)), kind="bandpass")
@@ -75,12 +76,12 @@ def atrial_waves(recording: Recording, band: tuple[float, float]) -> AtrialWaves
     flags = list(recording.flags)
     if any(flag.code in ("inconsistent_gains", "normalised") for flag in flags):
         table[["amplitude_mv", "rms_mv"]] = np.nan
+    unevenness = np.median(np.abs(np.diff(rows, 2))) / np.median(np.diff(rows))
     if math.isfinite(result.summary["pr_ms"]):
-        table[["dominant_frequency_hz", "regularity"]] = np.nan
-        flags.append(
-            Flag("p_waves", "P waves precede the beats, so what remains is noise and not fibrillation.")
-        )
-    elif np.median(np.abs(np.diff(rows, 2))) < _LOCKED * np.median(np.diff(rows)):
+        flags.append(Flag("p_waves", "P waves seem to precede the beats, so this may not be fibrillation."))
+        if unevenness < _IRREGULAR:  # coarse fibrillatory waves can pass for P waves, but not in even beats
+            table[["amplitude_mv", "dominant_frequency_hz", "regularity"]] = np.nan
+    elif unevenness < _LOCKED:
         message = "The beats are regular. Flutter waves that keep step with them are cancelled with the QRST."
         flags.append(Flag("regular_rhythm", message))
     if np.isnan(residual).all(axis=1).mean() > 0.5:

@@ -13,7 +13,7 @@ from signalanalysis.delineation.classical import delineate_classical
 from signalanalysis.delineation.classical_beat import main_peak, own_rows, rms_onset, t_ends
 from signalanalysis.delineation.classical_t import median_without_outliers
 from signalanalysis.delineation.layout import GLOBAL, OFFSET, T
-from signalanalysis.dsp.tables import as_frame, names_of, positions_of, rms_series, seconds_rate, values_of
+from signalanalysis.dsp.tables import as_frame, names_of, positions_of, rms_leads, seconds_rate, values_of
 
 _BASELINE_S = 0.030
 
@@ -36,7 +36,7 @@ def qrs_start(beat: pd.DataFrame, unipolar_only: bool, peak: int | None = None, 
     peak = main_peak(values_of(beat), fs) if peak is None else peak
     if peak is None:
         return math.nan
-    row = rms_onset(rms_series(beat, unipolar_only).to_numpy(), fs, peak, round(clear * fs))
+    row = rms_onset(rms_leads(beat, unipolar_only), fs, peak, round(clear * fs))
     return math.nan if math.isnan(row) else float(beat.index[int(row)])
 
 

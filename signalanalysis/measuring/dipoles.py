@@ -13,7 +13,7 @@ import pandas as pd
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.errors import OptionError, warn
 from signalanalysis.core.leads import XYZ
-from signalanalysis.delineation.classical_beat import own_rows, velocity_limits
+from signalanalysis.delineation.classical_beat import own_rows, velocity_limits, without_opening_stimulus
 from signalanalysis.dsp.filters import butterworth, whole_number
 from signalanalysis.dsp.tables import as_frame, as_frames, for_each, positions_of, seconds_rate, values_of
 
@@ -133,8 +133,11 @@ def get_qrs_start_end(
     starts, ends = [], []
     for number, frame in enumerate(as_frames(vcgs)):
         fs = seconds_rate(frame)
-        [velocity] = get_spatial_velocity(frame, velocity_offset, filter_sv, low_p, order)
-        speed = velocity["sv"].iloc[own_rows(_track(frame)[1], fs)]
+        xyz = without_opening_stimulus(_track(frame)[1], fs)
+        [velocity] = get_spatial_velocity(
+            pd.DataFrame(xyz, frame.index, list(XYZ)), velocity_offset, filter_sv, low_p, order
+        )
+        speed = velocity["sv"].iloc[own_rows(xyz, fs)]
         rows = velocity_limits(speed.to_numpy(), fs, threshold_frac_start, threshold_frac_end, window)
         if rows is None:
             warn(f"VCG {number} shows no whole QRS at these thresholds, so its limits are NaN")

@@ -34,7 +34,7 @@ _FINDINGS = {
     "spoilt": ("egm_clipped", "Some deflections are clipped or have gaps, so their voltage is missing."),
     "weak": (
         "weak_activations",
-        "Deflections hardly stand out from the noise, so some are missed and there is no cycle length.",
+        "Deflections are near the noise, so some are missed and no cycle length or ARI is given.",
     ),
     "doubled": (
         "several_deflections",
@@ -86,7 +86,7 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
     found, stimulus_rows = _scan(recording, scale, rules)
     stimuli = recording.start_time + stimulus_rows / recording.fs
     events = [_timed(one, recording) for one in found]
-    states = {
+    states: dict[str, list[Any]] = {
         "flat": [not one.live for one in found],
         "silent": [one.live and not len(e["time"]) for one, e in zip(found, events, strict=True)],
         "spoilt": [np.isnan(e["voltage_mv"]).any() for e in events],
@@ -95,7 +95,7 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
     }
     for columns, weak in zip(events, states["weak"], strict=True):
         if weak:
-            columns["cycle_length_ms"][:] = np.nan
+            columns["cycle_length_ms"][:] = columns["ari_ms"][:] = columns["recovery_time"][:] = np.nan
     if any(flag.code in ("normalised", "inconsistent_gains") for flag in recording.flags):
         for columns in events:
             columns["voltage_mv"][:] = np.nan
@@ -229,7 +229,7 @@ def _channel_table(
     def each(key: str, statistic: Any = median) -> Floats:
         return np.array([statistic(columns[key]) for columns in events], float)
 
-    columns: dict[str, Any] = {
+    table: dict[str, Any] = {
         "catheter": [catheter_of(channel.label or channel.name) for channel in channels],
         "kind": [channel.kind for channel in channels],
         "n_activations": each("time", len).astype(int),
@@ -240,7 +240,7 @@ def _channel_table(
         "dominant_frequency_hz": spectra[:, 0],
         "regularity": spectra[:, 1],
     }
-    return pd.DataFrame(columns, index=pd.Index([channel.name for channel in channels], name="channel"))
+    return pd.DataFrame(table, index=pd.Index([channel.name for channel in channels], name="channel"))
 
 
 def _nearest(references: Floats, times: Floats) -> Ints:
@@ -251,7 +251,9 @@ def _central(trains: list[Floats]) -> Floats:
     """The activations of the channel that lies nearest in time to all the others."""
     trains = [train for train in trains if len(train)]
     everything = np.concatenate([np.empty(0), *trains])
-    usual = [train for train in trains if len(train) <= np.median([len(one) for one in trains]) + 1]
+    counts = [len(train) for train in trains]
+    commonest = max(set(counts), key=lambda count: (counts.count(count), count), default=0)
+    usual = [train for train in trains if len(train) == commonest]
     tried = usual[:: 1 + len(usual) // 32]
     return min(
         tried, key=lambda t: np.square(everything - t[_nearest(t, everything)]).sum(), default=everything
