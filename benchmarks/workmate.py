@@ -1,6 +1,6 @@
 """Converting and reading a generated WorkMate study, beside copying it and beside pandas.
 
-    python benchmarks/workmate.py [--size-mb 4000] [--folder SCRATCH] [--cpu-time]
+    python -m benchmarks.workmate [--size-mb 4000] [--folder SCRATCH] [--cpu-time]
 
 The scratch folder needs four times the study's size. Files are in the page cache on both sides of a ratio,
 which is the hardest case for the converter: on a slow disk both wait for the disk alike. HDF5 is
@@ -17,8 +17,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the tests know how to pack a header
 
 from benchmarks.common import best_time, run_python
 from signalanalysis.workmate import Study, convert
@@ -78,7 +76,8 @@ def main() -> int:
             "bipolar": lambda: convert(study, out, montage="bipolar"),
             "unipolar": lambda: convert(study, out, montage="unipolar"),
         }
-        rounds = [{name: timed(work) for name, work in works.items()} for _ in range(5)]
+        # Each runs three times in a row: on a virtual machine, memory that has lain idle is slow to touch.
+        rounds = [{name: min(timed(work) for _ in range(3)) for name, work in works.items()} for _ in (1, 2)]
         best = {name: min(times[name] for times in rounds) for name in works}
         for montage in ("bipolar", "unipolar"):
             ratio, width = best[montage] / best["copy"], len(Study(study, montage=montage).channels)
