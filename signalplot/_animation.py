@@ -12,14 +12,14 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from signalanalysis.core.errors import OptionError
-from signalanalysis.core.leads import TWELVE_LEADS, XYZ, find_channel, printed_name
+from signalanalysis.core.leads import TWELVE_LEADS, XYZ, printed_name
 from signalanalysis.core.standard import positive_number
 from signalplot import _film
 from signalplot._canvas import PLAIN, add_legend, printable
-from signalplot._inputs import as_list, files_of
+from signalplot._inputs import chosen, files_of
 from signalplot._loop import Loop, as_loop, key_to
 from signalplot._space import AZIMUTH, ELEVATION, Arrow, draw_room, look_from, on_floor, space_in
-from signalplot._styles import GREY, INK, round_step
+from signalplot._styles import GREY, INK, Style, round_step
 
 _SIZE = (9.6, 5.4)  # inches
 _TYPE = 10  # points
@@ -33,7 +33,7 @@ class Scene:
     def __init__(self, figure: Figure, loop: Loop, leads: pd.DataFrame, rotation: float, slow: float) -> None:
         self.loop, self.rotation = loop, rotation
         self.space = space_in(figure)
-        self.space.set_position((0.005, 0.01, 0.56, 0.98))
+        self.space.set_position((0.005, 0.01, 0.56, 0.92))
         views = [(self._azimuth(share), ELEVATION) for share in np.linspace(0, 1, 13)]
         self.floor = draw_room(self.space, loop.points, views, _TYPE)
         free = {"clip_on": False, "solid_capstyle": "round"}
@@ -50,9 +50,10 @@ class Scene:
         self.space.add_artist(self.vector)
 
         self._draw_leads(figure, leads)
-        self.clock = figure.text(0.02, 0.945, "", fontsize=_TYPE + 3, color=INK)
-        if slow != 1:
-            figure.text(0.02, 0.9, f"{slow:g}× slower than life", fontsize=_TYPE - 1, color=GREY)
+        self.zero = loop.waves["QRS"][0] if "QRS" in loop.waves else 0.0
+        self.clock = figure.text(0.11, 0.945, "", fontsize=_TYPE + 3, color=INK, ha="right")
+        notes = ["from QRS onset"] * ("QRS" in loop.waves) + [f"slowed {slow:g} times"] * (slow != 1)
+        figure.text(0.12, 0.945, ", ".join(notes), fontsize=_TYPE, color=GREY)
         if entries := key_to([loop], [None], [""]):
             add_legend(figure, entries, loc="upper right", ncols=3, fontsize=_TYPE, handlelength=1.2)
         self.moving: list[Artist] = [self.space, self.cursor, self.dots, self.clock]
@@ -66,7 +67,8 @@ class Scene:
         columns = 1 if values.shape[1] <= 4 else 2
         rows = math.ceil(values.shape[1] / columns)
         column, row = np.divmod(np.arange(values.shape[1]), rows)
-        pitch = 0.8 * np.fmax.reduce(np.fmax.reduce(values) - np.fmin.reduce(values), initial=0) or 1.0
+        rises = np.diff(values, axis=1)[:, row[1:] > 0]  # of each lead over the one above it
+        pitch = max(1.05 * np.fmax.reduce(rises, axis=None, initial=0), np.nanmax(np.abs(values))) or 1.0
         self.lefts, self.levels = 1.25 * column, values - row * pitch
         ax = figure.add_axes((0.585, 0.075, 0.405, 0.85))
         ax.set_axis_off()
@@ -74,12 +76,18 @@ class Scene:
         ax.set(xlim=(-0.22, self.lefts[-1] + 1.02), ylim=(low, high))
         for name, left, level, place in zip(leads.columns, self.lefts, self.levels.T, row, strict=True):
             for piece in self.loop.pieces():
-                style = piece.style | {"linewidth": 1.2, "solid_capstyle": "round"}
+                style: Style = {**piece.style, "linewidth": 1.2, "solid_capstyle": "round"}
                 ax.plot(left + self._share(piece.times), np.interp(piece.times, times, level), **style)
-            words = {"fontsize": _TYPE, "fontweight": "bold", "color": INK, "ha": "right", "va": "center"}
+            words: Style = {
+                "fontsize": _TYPE,
+                "fontweight": "bold",
+                "color": INK,
+                "ha": "right",
+                "va": "center",
+            }
             ax.text(left - 0.03, -place * pitch, printable(printed_name(name), 8), **words, **PLAIN)
 
-        seconds, millivolts = round_step(np.ptp(times) / 2), round_step(pitch / 1.5)
+        seconds, millivolts = round_step(float(np.ptp(times)) / 2), round_step(pitch / 1.5)
         right, bottom = self.lefts[-1] + 1, low - 0.04 * (high - low)
         x = right - np.array([seconds / np.ptp(times), 0, 0])
         ax.plot(x, bottom + np.array([0, 0, millivolts]), color=GREY, linewidth=1, clip_on=False, gid="scale")
@@ -108,12 +116,7 @@ class Scene:
         lefts = np.unique(self.lefts)
         self.cursor.set_data(np.repeat(lefts + share, 3), np.tile(self.span, len(lefts)))
         self.dots.set_data(self.lefts + share, [np.interp(time, loop.times, lead) for lead in self.levels.T])
-        if "QRS" in loop.waves:
-            self.clock.set_text(
-                f"QRS onset {1000 * (time - loop.waves['QRS'][0]):+z.0f} ms".replace("-", "−")
-            )
-        else:
-            self.clock.set_text(f"{1000 * time:z.0f} ms")
+        self.clock.set_text(f"{1000 * (time - self.zero):z.0f} ms".replace("-", "−"))
 
 
 def _chosen_leads(loop: Loop, leads: Sequence[str] | str | None) -> pd.DataFrame:
@@ -121,8 +124,7 @@ def _chosen_leads(loop: Loop, leads: Sequence[str] | str | None) -> pd.DataFrame
     names = list(frame.columns)
     if leads is None:
         return frame[[lead for lead in TWELVE_LEADS if lead in names] or list(XYZ)]
-    wanted = as_list(leads if isinstance(leads, str) else list(leads))
-    return frame.iloc[:, [find_channel(names, lead, "the beat") for lead in wanted]]
+    return frame[chosen(names, leads, "the beat")]
 
 
 def animate(

@@ -108,9 +108,8 @@ def _palette(samples: list[Image.Image]) -> Image.Image:
     """One palette for the whole film, so that nothing flickers and unchanged pixels compress."""
     pixels = np.concatenate([np.asarray(sample).reshape(-1, 3) for sample in samples])
     inked = np.concatenate([pixels[pixels.min(axis=1) < 248], np.zeros((1, 3), np.uint8)])
-    found = np.reshape(
-        Image.fromarray(inked[None]).quantize(127, Image.Quantize.MEDIANCUT).getpalette(), (-1, 3)
-    )
+    reduced = Image.fromarray(inked[None]).quantize(127, Image.Quantize.MEDIANCUT)
+    found = np.array(reduced.getpalette()).reshape(-1, 3)
     # Pillow matches colours coarsely, and would turn white into any entry close to it.
     palette = Image.new("P", (1, 1))
     palette.putpalette([255, 255, 255, *found[found.min(axis=1) < 246].ravel().tolist()])

@@ -1,6 +1,6 @@
 """From what users pass to frames, recordings and measurements."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import pandas as pd
 
 from signalanalysis.core import frames
 from signalanalysis.core.errors import OptionError
-from signalanalysis.core.leads import XYZ, channel_name
+from signalanalysis.core.leads import XYZ, channel_name, find_channel
 from signalanalysis.core.recording import Recording
+from signalanalysis.dsp import tables
 from signalanalysis.general import Signal
 
 if TYPE_CHECKING:
@@ -24,14 +25,15 @@ def as_list(sources: Any) -> list[Any]:
     return listed
 
 
+def chosen(names: Sequence[str], wanted: Iterable[str | int] | str, source: str = "the signal") -> list[str]:
+    """The names that a user's one or several, in any spelling, stand for."""
+    listed = as_list(wanted if isinstance(wanted, str) else list(wanted))
+    return list(dict.fromkeys(names[find_channel(names, one, source)] for one in listed))
+
+
 def as_frame(source: Any) -> pd.DataFrame:
     """The samples of a signal, frame or series, with our names for the standard leads."""
-    frame = source.data if isinstance(source, Signal) else source
-    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
-    if not isinstance(frame, pd.DataFrame):
-        raise OptionError(f"a signal or a DataFrame is needed, not a {type(source).__name__}")
-    if frame.empty:
-        raise OptionError("there is nothing to draw: the signal holds no data")
+    frame = tables.as_frame(source)
     names = [channel_name(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise OptionError(f"columns share a name ({', '.join(names)}): give each its own")

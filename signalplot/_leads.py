@@ -7,10 +7,10 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from signalanalysis.core.errors import OptionError
-from signalanalysis.core.leads import STANDARD_ORDER, channel_name, find_channel, printed_name
+from signalanalysis.core.leads import STANDARD_ORDER, channel_name, printed_name
 from signalplot import _overlay
 from signalplot._canvas import figure_of, new_figure
-from signalplot._inputs import as_frame, as_list
+from signalplot._inputs import as_frame, as_list, chosen
 
 
 def plot(
@@ -58,8 +58,7 @@ def plot(
     frames = [as_frame(source) for source in sources]
     names = list(dict.fromkeys(str(name) for frame in frames for name in frame.columns))
     if plot_sequence is not None:
-        wanted = [plot_sequence] if isinstance(plot_sequence, str) else list(plot_sequence)
-        names = list(dict.fromkeys(names[find_channel(names, lead)] for lead in as_list(wanted)))
+        names = chosen(names, plot_sequence)
     if ax is not None:
         panels = _given_panels(ax, names)
     elif single_fig:

@@ -11,13 +11,14 @@ from matplotlib.lines import Line2D
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import XYZ
+from signalanalysis.dsp.tables import seconds_rate
 from signalanalysis.metrics.spans import Span, span
 from signalplot._inputs import as_frame, as_list, as_measurements, refusal
 from signalplot._styles import GREY, INK, WAVE_COLOURS, get_plot_colours
 
 #: The limits of each wave. The T loop includes the ST segment, as the vector measures do.
 _WAVES = {"P": ("p_onset", "p_offset"), "QRS": ("qrs_onset", "qrs_offset"), "T": ("qrs_offset", "t_offset")}
-_DASHES = {"P": (0, (1, 1)), "QRS": "-", "T": (0, (3.5, 1.5))}
+_DASHES: dict[str, Any] = {"P": (0, (1, 1)), "QRS": "-", "T": (0, (3.5, 1.5))}
 _LEAD_IN = 0.02  # seconds kept before the first wave and after the last
 
 
@@ -38,6 +39,7 @@ class Loop:
     points: Floats
     leads: pd.DataFrame
     waves: dict[str, tuple[float, float]]
+    angle_is_sound: bool = True  # False where `measure` withheld the QRS-T angle
 
     def between(self, start: float, stop: float) -> Span:
         """The times and points of a span whose ends need not fall on samples."""
@@ -66,17 +68,19 @@ class Loop:
 
 def as_loop(source: Any, fiducials: Mapping[str, float] | None = None) -> Loop:
     """A frame as it is; otherwise the measured median beat, from its first wave to its last."""
-    whole = isinstance(source, pd.DataFrame)
+    whole, sound = isinstance(source, pd.DataFrame), True
     if whole:
         from signalanalysis.vcg import get_vcg_from_ecg
 
         leads = as_frame(source)
         vcg = leads if set(XYZ) <= set(leads.columns) else get_vcg_from_ecg([leads])[0]
+        seconds_rate(vcg)  # refuses an index that is uneven, or not in seconds
     else:
         result = as_measurements(source)
         if result.median_vcg.empty:
             raise refusal("VCG", result)
         leads, vcg = result.median_beat, result.median_vcg
+        sound = bool(fiducials) or np.isfinite(result.summary.get("qrst_angle_mean_deg", np.nan))
         fiducials = {**result.fiducials, **(fiducials or {})}
     times, points = vcg.index.to_numpy(dtype=float), vcg[list(XYZ)].to_numpy(dtype=float, na_value=np.nan)
     if np.isfinite(points).all(axis=1).sum() < 2 or not np.nanmax(np.abs(points)):
@@ -96,7 +100,7 @@ def as_loop(source: Any, fiducials: Mapping[str, float] | None = None) -> Loop:
             "give them in seconds on its index"
         )
     kept = whole | (times >= first - _LEAD_IN) & (times <= (last if "T" in waves else np.inf) + _LEAD_IN)
-    return Loop(times[kept], points[kept], leads[kept], waves)
+    return Loop(times[kept], points[kept], leads[kept], waves, sound)
 
 
 def as_loops(sources: Any, fiducials: Any, labels: Any) -> tuple[list[Loop], list[Any], list[str]]:

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from signalanalysis.core.leads import TWELVE_LEADS, find_channel, printed_name
+from signalanalysis.core.leads import TWELVE_LEADS, printed_name
 from signalplot._canvas import PLAIN, add_legend, faint_grid, figure_of, new_figure, printable, tidy
-from signalplot._inputs import as_list, as_measurements, refusal
+from signalplot._inputs import as_measurements, chosen, refusal
 from signalplot._styles import FAINT, GREY, INK, OKABE_ITO, SMALL, WAVE_COLOURS, get_plot_colours
 
 # Cool for the limb leads and warm for the chest leads, each from light to dark.
@@ -61,10 +61,10 @@ def plot_median_beat(
         names = [name for name in names if name in TWELVE_LEADS] if len(names) > 12 else names
         names = names or list(beat.columns)
     else:
-        wanted = as_list(leads if isinstance(leads, str) else list(leads))
-        names = [names[find_channel(names, lead, "the median beat")] for lead in wanted]
+        names = chosen(names, leads, "the median beat")
     ax = new_figure(7.2, 4.6).add_subplot() if ax is None else ax
-    tidy(ax, "Time (ms)", "mV")
+    unscaled = {flag.code for flag in result.flags} & {"normalised", "inconsistent_gains"}
+    tidy(ax, "Time (ms)", "Amplitude (not calibrated)" if unscaled else "Amplitude (mV)")
     ax.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
     usual = len(names) > 6 and set(names) <= set(TWELVE_LEADS)
     colours = [_LEAD_COLOURS[name] for name in names] if usual else get_plot_colours(len(names))
@@ -93,15 +93,10 @@ def plot_median_beat(
             y = low - (0.13 + 0.12 * line) * size
             ax.plot(ends, [y, y], color=colour, lw=1.4, marker="|", ms=7, mew=1.4, gid=f"caliper {name}")
             reading = f"{value:.0f}{f' ± {error:.0f}' if np.isfinite(error) else ''} ms"
-            words = ax.annotate(
-                f"{name} {reading}",
-                (float(np.mean(ends)), y),
-                (0, 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize=SMALL,
-                color=INK,
-            )
+            # P and PR read leftwards from their ends, QRS and QT rightwards, so that none can collide.
+            x, side = (ends[1], -1) if first == "p_onset" else (ends[0], 1)
+            words = ax.annotate(f"{name} {reading}", (x, y), (3 * side, 5), textcoords="offset points")
+            words.set(ha="left" if side > 0 else "right", fontsize=SMALL, color=INK)
             words.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.8})
     return figure_of(ax)
 

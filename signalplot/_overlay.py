@@ -12,9 +12,7 @@ from matplotlib.lines import Line2D
 from signalanalysis.core.errors import OptionError
 from signalplot._canvas import PLAIN, add_legend, faint_grid, printable, tidy
 from signalplot._inputs import one_each
-from signalplot._styles import GREY, INK, TEXT, get_plot_colours, get_plot_lines
-
-Style = dict[str, Any]
+from signalplot._styles import GREY, INK, TEXT, Style, get_plot_colours, get_plot_lines
 
 
 class Limit(NamedTuple):

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.errors import OptionError
+from signalanalysis.core.leads import STANDARD_ORDER
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
 from signalplot._canvas import MM_PER_INCH, PLAIN, figure_of, new_figure, printable
@@ -131,7 +132,7 @@ def _type_scale(ax: Axes, millimetres: float) -> float:
 
 def _stroke(ax: Axes, x: Any, y: Any, **style: Any) -> None:
     """A line that keeps every point in a vector file, so that the signal can be read back from it."""
-    (line,) = ax.plot(x, y, linestyle="-", marker="", clip_on=False, snap=False, **style)
+    (line,) = ax.plot(x, y, linestyle="-", marker="", clip_on=False, in_layout=False, snap=False, **style)
     line.get_path().should_simplify = False
 
 
@@ -150,8 +151,8 @@ def _draw_grid(ax: Axes, sheet: Sheet, scale: float) -> None:
 
 def _draw_trace(ax: Axes, trace: Trace, zero: float, scale: float) -> None:
     label = printable(trace.label, 24)
-    # The label steps to the right, a little at most, to keep clear of a QRS.
-    steps = np.arange(1, 8)
+    # A standard lead's name steps aside for a QRS. A PDF reader knows any other name only by its place.
+    steps = np.arange(1, 8 if trace.lead in STANDARD_ORDER else 2)
     spans = [(trace.x > trace.left + s - 0.5) & (trace.x < trace.left + s + 2.4 * len(label)) for s in steps]
     tallest = [np.fmax.reduce(trace.height[span], initial=4.5) for span in spans]
     step = steps[np.argmin(tallest)] if min(tallest) < 6 else steps[0]

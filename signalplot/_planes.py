@@ -14,7 +14,7 @@ from signalplot._axes import DIRECTIONS
 from signalplot._canvas import add_legend, faint_grid, figure_of, new_figure, tidy
 from signalplot._inputs import choice
 from signalplot._loop import Piece, as_loops, key_to, travel_marks
-from signalplot._styles import ARROW, GREY, INK, SMALL, TEXT, round_step
+from signalplot._styles import ARROW, GREY, INK, SMALL, TEXT, Style, round_step
 
 #: For each plane, the component across the page and the one up it, each with the sign of that direction.
 _FRONTAL, _TRANSVERSE = ((0, 1), (1, -1)), ((0, 1), (2, 1))
@@ -87,7 +87,7 @@ def _name_directions(ax: Axes, across: Sequence[str], up: Sequence[str]) -> None
         (up[0], (0, 0), upright, (2, 2), "left", "bottom"),
         (up[1], (0, 1), upright, (2, 0), "left", "top"),
     ):
-        style = {"ha": ha, "va": va, "fontsize": SMALL, "color": GREY, "fontstyle": "italic"}
+        style: Style = {"ha": ha, "va": va, "fontsize": SMALL, "color": GREY, "fontstyle": "italic"}
         ax.annotate(word, place, shift, xycoords=frame, textcoords="offset points", **style)
 
 

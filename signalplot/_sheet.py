@@ -22,9 +22,6 @@ _ORDERS = {"standard": TWELVE_LEADS, "cabrera": ("aVL", "LI", "aVR", "LII", "aVF
 _COLUMNS = {"3x4": 4, "6x2": 2, "12x1": 1}
 _LEAST_PITCH = {4: 30.0, 2: 25.0, 1: 15.0}
 
-#: A lead whose median is further than this from zero (mV) is moved onto its row.
-_LARGEST_OFFSET = 0.25
-
 
 @dataclass(frozen=True)
 class Trace:
@@ -90,6 +87,14 @@ def _usual_rhythm(values: dict[str, Floats]) -> list[str]:
     return [lead for lead in ("LII", *whole) if lead in whole][:1]
 
 
+def _offset(samples: Floats) -> float:
+    """The median in mV of a lead that stays away from zero, and so is moved onto its row; else 0."""
+    present = samples[np.isfinite(samples)]
+    low, median, high = np.percentile(present, [5, 50, 95]) if present.size else (0, 0, 0)
+    # In a broad tachycardia the median is far from zero too, but the trace keeps coming back.
+    return float(median) if abs(median) > 0.25 and (low > 0.2 or high < -0.2) else 0.0
+
+
 def _up_to_5(length: float) -> float:
     return 5.0 * math.ceil(length / 5 - 1e-9)
 
@@ -151,8 +156,7 @@ def lay_out(
         )
     part = part.select([name for name in names + (strips or []) if name in part.names])
     times, values = part.times(), dict(zip(part.names, part.samples().T, strict=True))
-    levels = {lead: np.nanmedian(v) if np.isfinite(v).any() else 0.0 for lead, v in values.items()}
-    offsets = {lead: level for lead, level in levels.items() if abs(level) > _LARGEST_OFFSET}
+    offsets = {lead: offset for lead, samples in values.items() if (offset := _offset(samples))}
 
     # Columns take turns, as on a cart's printout. A recording that fits in one column is shown in each.
     simultaneous = columns > 1 and length <= 1.004 * USUAL_WIDTH / columns

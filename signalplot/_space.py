@@ -73,10 +73,7 @@ def draw_room(
     high = np.maximum(np.nanmax(points, axis=0) + 0.1 * reach, 0.3 * reach)
     floor, anchors = float(high[1] + 0.16 * reach), [points[np.isfinite(points).all(axis=1)]]
 
-    tile = step / 2
-    xs, zs = (
-        np.r_[low[i], np.arange(np.ceil(low[i] / tile), high[i] / tile) * tile, high[i]] for i in (0, 2)
-    )
+    xs, zs = (np.linspace(low[i], high[i], round(5 * (high[i] - low[i]) / reach) + 1) for i in (0, 2))
     rules = [[(x, floor, zs[0]), (x, floor, zs[-1])] for x in xs]
     rules += [[(xs[0], floor, z), (xs[-1], floor, z)] for z in zs]
     ax.add_collection(
@@ -85,18 +82,20 @@ def draw_room(
     anchors.append(np.concatenate(rules))
 
     words = {"color": GREY, "fontsize": type_size, "ha": "center", "va": "center", "zorder": 1}
+    spokes, dots = [], []
     for name, unit, first, last in zip(XYZ, np.eye(3), low, high, strict=True):
-        ax.plot(
-            *np.outer(unit, [first, last]), color=GREY, lw=0.7, zorder=1, clip_on=False, gid=f"axis {name}"
-        )
-        ticks = np.arange(np.ceil(first / step), np.floor(last / step) + 1) * step
-        ax.plot(*np.outer(unit, ticks), color=GREY, ls="none", marker=".", ms=3.5, zorder=1, clip_on=False)
+        spokes.append(np.outer([0, first, last, 0], unit))
+        dots.append(np.outer(np.arange(np.ceil(first / step), np.floor(last / step) + 1) * step, unit))
         room = (0.06 if name == "y" else 0.13) * reach
         for word, end in zip(DIRECTIONS[name], (first - room, last + room), strict=True):
             ax.text(*unit * end, word, fontstyle="italic", **words)
             anchors.append(unit[None] * (end + np.sign(end) * room))
-    note = f"Dots on the axes are {step:g} mV apart"
-    ax.text2D(0.5, 0, note, transform=ax.transAxes, **{**words, "va": "bottom", "fontsize": type_size - 1})
+    lines = {"color": GREY, "zorder": 1, "clip_on": False}
+    ax.plot(*np.vstack(spokes).T, linewidth=0.7, **lines, gid="axes")
+    ax.plot(*np.vstack(dots).T, linestyle="none", marker=".", markersize=3.5, **lines, gid="dots")
+    # The note belongs to the figure, so that a film draws it once.
+    note = {**words, "va": "bottom", "fontsize": type_size - 1, "transform": ax.transAxes}
+    ax.figure.text(0.5, 0, f"Dots on the axes are {step:g} mV apart", in_layout=False, **note)
     ax.set_axis_off()
     _fit(ax, np.vstack([*anchors, *also]), views)
     return floor
@@ -118,7 +117,7 @@ def _fit(ax: Any, anchors: Floats, views: list[View]) -> None:
         look_from(ax, *view)
         seen = to_axes.transform(np.column_stack(proj_transform(*anchors.T, ax.get_proj())[:2]))
         furthest = max(furthest, np.abs(seen - 0.5).max())
-    ax.set_box_aspect((1, 1, 1), zoom=0.485 / furthest)
+    ax.set_box_aspect((1, 1, 1), zoom=0.47 / furthest)
 
 
 def on_floor(points: Floats, floor: float) -> Floats:
@@ -152,9 +151,7 @@ def plot_space(
         is the transverse plane's loop.
     """
     loops, colours, names = as_loops(vcgs, fiducials, labels)
-    if ax is None:
-        ax = space_in(new_figure(5.6, 5.6, layout="none"))
-        ax.set_position((0.02, 0.02, 0.96, 0.92))
+    ax = space_in(new_figure(5.4, 5.7)) if ax is None else ax
     require_3d(ax)
     ax.computed_zorder = False
     ax.set_proj_type("ortho")
@@ -171,7 +168,7 @@ def plot_space(
             ax.add_artist(Arrow(np.zeros(3), tips[-1], color=own, **_MEAN, gid=f"mean {wave}"))
             style = {"fontsize": SMALL, "color": own, "ha": "center", "va": "center", "zorder": 5}
             ax.text(*tips[-1] * 1.08, wave, fontweight="bold", **style)
-        if len(means) == 2:
+        if len(means) == 2 and loop.angle_is_sound:
             arc = (0.6 + 0.1 * number) * reach * arc_between(means["QRS"], means["T"])
             ax.plot(*arc.T, color=INK if colour is None else colour, linewidth=0.8, zorder=4, gid="angle")
             angle = f"QRS-T angle {angle_deg(means['QRS'], means['T']):.0f}°"
@@ -183,8 +180,11 @@ def plot_space(
     for loop in loops:
         shadow = on_floor(loop.points, floor)
         ax.plot(*shadow.T, color="#c8c8c8", linewidth=1, zorder=0.5, clip_on=False, gid="shadow")
+    for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.texts):
+        artist.set_in_layout(False)  # they have no place on the page until they are projected
     if entries:
-        add_legend(ax, entries, loc="upper right", borderaxespad=0)
+        columns = 4 if len(loops) == 1 and ax.bbox.width > 3.5 * figure_of(ax).dpi else 2
+        add_legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=0, ncols=columns)
     return figure_of(ax)
 
 

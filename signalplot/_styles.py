@@ -17,6 +17,7 @@ OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 WAVE_COLOURS = {"P": "#009e73", "QRS": "#0072b2", "T": "#d55e00"}
 ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 13, "shrinkA": 0, "shrinkB": 0, "zorder": 3}
 
+Style = dict[str, Any]  # properties of a line or a text
 Rgba = tuple[float, float, float, float]
 
 

@@ -48,9 +48,27 @@ def _space_of(fig: Any) -> Any:
             return ax
     ax = fig.add_subplot(projection="3d", proj_type="ortho", facecolor="none")
     look_from(ax)
-    ax.set_box_aspect((1, 1, 1))
-    ax.set(xlabel="x", ylabel="y", zlabel="z")
+    ax.set_box_aspect((1, 1, 1), zoom=1.25)
+    ax.set_autoscale_on(False)
     return ax
+
+
+def _graduations(ax: Any) -> list[Any]:
+    return [artist for artist in (*ax.lines, *ax.texts) if (artist.get_gid() or "").startswith("axis")]
+
+
+def _graduate(
+    ax: Any, data: Floats, unit_min: bool = True, limits: Any = None, sig_fig: int | None = None
+) -> None:
+    """Axes through the origin, on one scale, that hold the data and what was drawn before."""
+    earlier = ax.get_xlim() if _graduations(ax) else 0
+    for artist in _graduations(ax):
+        artist.remove()
+    set_axis_limits(ax, [data, 0, earlier], unit_min, limits)
+    add_xyz_axes(ax.figure, ax, [ax.get_xlim(), ax.get_ylim(), ax.get_zlim()], sig_fig=sig_fig)
+    for text in ax.texts:
+        if text.get_gid() == "axis" and (name := text.get_text()) in XYZ:
+            text.set_text(f"{name} (mV)\n{DIRECTIONS[name][1].lower()}")
 
 
 def plot_2d(
@@ -130,17 +148,9 @@ def plot_3d(
     segments, times = _segments(frame)
     loop = Line3DCollection(segments, cmap=colourmap_of(colourmap), linestyle=linestyle, lw=linewidth)
     ax = _space_of(fig)
-    earlier = [] if ax.axison else [ax.get_xlim()]
-    for artist in [a for a in (*ax.lines, *ax.texts) if (a.get_gid() or "").startswith("axis")]:
-        artist.remove()  # they are drawn again below, to hold both loops
     ax.add_collection(loop)
     _colour_by_time(ax, loop, times, frame)
-    set_axis_limits(ax, [segments, 0, *earlier], unit_min, axis_limits)
-    add_xyz_axes(ax.figure, ax, [ax.get_xlim(), ax.get_ylim(), ax.get_zlim()], sig_fig=sig_fig)
-    for text in ax.texts:
-        if text.get_text() in XYZ:
-            text.set_text(f"{text.get_text()} (mV)\n{DIRECTIONS[text.get_text()][1].lower()}")
-    ax.set_box_aspect((1, 1, 1), zoom=1.25)
+    _graduate(ax, segments, unit_min, axis_limits, sig_fig)
     return figure_of(ax)
 
 
@@ -230,11 +240,13 @@ def plot_xyz_vector(
     """
     tip = _vector((x, y, z) if vector is None else vector, "the vector")
     ax = _space_of(fig)
+    is_new = not ax.has_data() and not ax.get_autoscale_on()
     style = {"color": linecolour, "linestyle": linestyle, "linewidth": linewidth}
     ax.plot(*np.outer(tip, [0, 1]), **style, marker="o", markevery=[1], markersize=2.5 * linewidth)
-    if ax.axison:  # the same scale on each axis, or angles would look wrong
-        held = [np.array(line.get_data_3d()) for line in ax.lines]
-        set_axis_limits(ax, held)
+    if is_new:
+        _graduate(ax, tip)
+    elif _graduations(ax) and not ax.get_xlim()[0] <= tip.min() <= tip.max() <= ax.get_xlim()[1]:
+        _graduate(ax, tip, unit_min=False)
     return figure_of(ax)
 
 
@@ -260,6 +272,8 @@ def plot_arc3d(
     if not (first.any() and second.any()):
         raise OptionError("a vector of length zero has no direction to draw an arc from")
     ax = _space_of(fig)
+    if not ax.has_data() and not ax.get_autoscale_on():
+        _graduate(ax, np.array([-radius, radius]))
     ax.plot(*(radius * arc_between(first, second)).T, color=colour)
     return figure_of(ax)
 

@@ -17,8 +17,8 @@ from signalanalysis.core.standard import positive_number
 from signalplot._canvas import PLAIN, figure_of, new_figure, printable, tidy
 from signalplot._catheters import THEMES, Theme, channel_colours
 from signalplot._envelope import envelope
-from signalplot._inputs import as_list, as_recording
-from signalplot._styles import SMALL, round_step
+from signalplot._inputs import as_recording, chosen
+from signalplot._styles import SMALL, Style, round_step
 
 __all__ = ["Tracing", "plot"]
 
@@ -49,6 +49,7 @@ class Tracing:
     ) -> None:
         self.ax, self.figure = ax, figure_of(ax)
         self._recording, self._look = whole, look
+        self._calipers: list[tuple[int, float, float]] = []
         times, values = envelope(shown)
         present = [column[np.isfinite(column)] for column in values.T]
         self._levels = np.array([np.median(column) if column.size else 0.0 for column in present])
@@ -80,7 +81,7 @@ class Tracing:
         ax.grid(axis="x", color=look.grid, linewidth=0.5)
         ax.set_axisbelow(True)
         edge = ax.get_yaxis_transform()
-        beside = {"xycoords": edge, "textcoords": "offset points", "va": "center", **PLAIN}
+        beside: Style = {"xycoords": edge, "textcoords": "offset points", "va": "center", **PLAIN}
         for row, channel in enumerate(self._recording.channels):
             colour, name = colours[channel.name], printable(printed_name(channel.name), 24)
             ax.annotate(
@@ -88,7 +89,7 @@ class Tracing:
             )
             amplitude = round_step(0.75 * self.units_per_row[channel.name])
             ends = -row + np.array([-0.5, 0.5]) * amplitude / self.units_per_row[channel.name]
-            style = {"color": colour, "linewidth": 1.2, "solid_capstyle": "butt", "clip_on": False}
+            style: Style = {"color": colour, "linewidth": 1.2, "solid_capstyle": "butt", "clip_on": False}
             ax.plot([1.008, 1.008], ends, transform=edge, **style, scalex=False, scaley=False, gid="scale")
             size = f"{amplitude:g} {printable(channel.unit, 12)}"
             ax.annotate(size, (1.008, -row), (4, 0), color=look.muted, size=SMALL - 1, gid="scale", **beside)
@@ -105,6 +106,15 @@ class Tracing:
 
     def _row(self, channel: str | int) -> int:
         return find_channel(self._recording.names, channel, "the figure")
+
+    def _place_above(self, start: float, stop: float) -> float:
+        """The lowest line over the first channel that is free for a caliper and its reading."""
+        taken = {line for line, first, last in self._calipers if first < stop and start < last}
+        line = min(set(range(len(taken) + 1)) - taken)
+        self._calipers.append((line, start, stop))
+        bottom, top = self.ax.get_ylim()
+        self.ax.set_ylim(bottom, max(top, 1.25 + 0.4 * line))
+        return 1 + 0.4 * line
 
     def add_caliper(
         self, start: float, stop: float, *, channel: str | int | None = None, label: str = ""
@@ -128,11 +138,13 @@ class Tracing:
         left, right = sorted(self.ax.get_xlim())
         if not left <= start < stop <= right:
             raise OptionError(
-                f"a caliper from {start} to {stop} s must run forwards, within the {left:g} to {right:g} s shown"
+                f"a caliper from {start} to {stop} s must run forwards, "
+                f"within the {left:g} to {right:g} s shown"
             )
         ink = self._look.ink
         if channel is None:
-            y, legs = 0.62, (self.ax.get_ylim()[0], 0.62)
+            y = self._place_above(start, stop + 0.12 * (right - left))
+            legs = (self.ax.get_ylim()[0], y)
         else:
             y = -self._row(channel) - 0.5
             legs = (y, y + 0.75)
@@ -173,7 +185,12 @@ class Tracing:
         """
         if not np.isfinite(time):
             raise OptionError(f"an annotation needs a time in seconds, not {time}")
-        style = {"color": self._look.ink, "size": SMALL, "textcoords": "offset points", "gid": "annotation"}
+        style: Style = {
+            "color": self._look.ink,
+            "size": SMALL,
+            "textcoords": "offset points",
+            "gid": "annotation",
+        }
         words, style = printable(text, 40), style | PLAIN
         if channel is None:
             self._rule([time])
@@ -215,7 +232,7 @@ class Tracing:
 
     def _rule(self, times: list[float]) -> None:
         x, y = np.repeat(times, 3), np.tile([0, 1, np.nan], len(times))
-        style = {"color": self._look.muted, "linewidth": 0.6, "zorder": 1, "gid": "annotation"}
+        style: Style = {"color": self._look.muted, "linewidth": 0.6, "zorder": 1, "gid": "annotation"}
         self.ax.plot(x, y, transform=self.ax.get_xaxis_transform(), scalex=False, scaley=False, **style)
 
 
@@ -282,11 +299,11 @@ def plot(
     colours = channel_colours(recording.channels, palette, theme)
     look = THEMES[theme.lower()]
     if channels is not None:
-        recording = recording.select(as_list(channels if isinstance(channels, str) else list(channels)))
+        recording = recording.select(chosen(recording.names, channels, recording.source))
     shown = recording.crop(start, stop)
     if ax is None:
         rows = len(recording.channels)
-        figure = new_figure(10, 0.8 + np.clip(0.46 * rows, min(1.1 * rows + 0.5, 3.5), max(14, 0.16 * rows)))
+        figure = new_figure(10, 0.8 + np.clip(0.55 * rows, min(1.1 * rows + 0.5, 3.5), max(14, 0.16 * rows)))
         figure.set_facecolor(look.paper)
         ax = figure.add_subplot()
     return Tracing(ax, recording, shown, look, colours, mv_per_row)
