@@ -28,7 +28,9 @@ def read_patient(path: Path, encoding: str | None = None) -> dict[str, str]:
 def identifies(name: str, master: Path | None, encoding: str | None = None) -> bool:
     """Whether a folder's name holds an identifier. It is Unicode, while MASTER's code page is unknown."""
     patients = [read_patient(master, page) for page in (encoding, *_CODE_PAGES)] if master else [{}]
-    return any(REMOVED in without_identifiers(name, patient) for patient in patients)
+    # A given name alone ("Family, Given") points to nobody, and is often an ordinary word.
+    families = [patient | {"name": patient.get("name", "").partition(",")[0]} for patient in patients]
+    return any(REMOVED in without_identifiers(name, patient) for patient in families)
 
 
 def _unaccented(text: str) -> str:
