@@ -39,7 +39,7 @@ def windows(samples: Floats, rows: Ints, offsets: Ints) -> Floats:
 
 
 def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Floats) -> Classified:
-    """Classify beats (s), given their QRS onsets and offsets (beats x 2, s) and the pacing spikes (s)."""
+    """Classify beats (s), given their QRS limits (beats x 2, s) and the pacing spikes (s)."""
     if not len(beats):
         return Classified(np.empty(0, int), np.empty(0), np.empty(0, bool))
     # The middle of the QRS is steadier than its main deflection, which may be R in one beat and S in the next.

@@ -85,8 +85,8 @@ def paper_of(
 
 def _zoom(page: Page, by_pulse: float | None, path: Path) -> float:
     if by_pulse and abs(by_pulse - 1) < _ROUNDING:
-        # MUSE's own unit is 0.012% long, which its pulse shows exactly; more than that is rounding.
-        return by_pulse if abs(by_pulse - 1) < 3e-4 else 1.0
+        # MUSE's own unit is 0.012% long, which its pulse shows exactly; much more or less is rounding.
+        return by_pulse if 2e-5 < abs(by_pulse - 1) < 3e-4 else 1.0
     if step := grid_step(page):
         zoom = min(step, step / 5, key=lambda one: abs(math.log(one / (by_pulse or 1))))
         return 1.0 if abs(zoom - 1) < 1e-3 else zoom
