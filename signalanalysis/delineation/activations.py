@@ -72,6 +72,7 @@ def find_activations(
         near, wide = (_window(centre, half * fs, limits, hidden) for half in (_TIMING_S, _VOLTAGE_S))
         rows[number] = near.start + _local_time(trace[near], activity[near], rule, median(trace[wide]))
         voltages[number] = math.nan if spoilt[wide].any() else np.ptp(trace[wide])
+    voltages, rows = voltages[np.isfinite(rows)], rows[np.isfinite(rows)]
     recoveries = np.full(len(rows), np.nan)
     if rule == "unipolar" and len(rows):
         recoveries = _recoveries(trace, fs, rows, hidden, spoilt)
@@ -146,6 +147,8 @@ def _one_per_cycle(trace: Floats, rows: Ints, heights: Floats, fs: float) -> Int
 
 
 def _local_time(trace: Floats, activity: Floats, rule: str, level: float) -> float:
+    if np.argmax(activity) == 0:  # steepest where the window opens: the tail of something before it
+        return math.nan
     if rule == "onset":
         return float(np.argmax(activity >= 0.2 * activity.max()))
     size = np.abs(trace - level) if rule == "peak" else activity

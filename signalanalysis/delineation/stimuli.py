@@ -83,6 +83,7 @@ def blanked(trace: Floats, fs: float, stimuli: Ints, blanking: float, raw: Float
         stop += int(np.argmax(resting)) if resting.any() else len(resting)
         for start, end in railed[(railed[:, 1] > row) & (railed[:, 0] < row + fs)]:
             if start < stop + _RAIL_GAP_S * fs:
-                stop = max(stop, end + round(_RAIL_RECOVERY_S * fs))
+                # The longer an amplifier was saturated, the longer it rebounds.
+                stop = max(stop, end + max(round(_RAIL_RECOVERY_S * fs), 2 * (end - start)))
         mask[first : stop + 1] = True
     return mask

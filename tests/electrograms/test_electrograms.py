@@ -238,3 +238,11 @@ def test_workmate_pacing_artefacts_are_not_activations(shared):
     assert result.summary["n_stimuli"] == 7
     assert paced["from_stimulus_ms"].min() > 60
     assert result.summary["cycle_length_ms"] == pytest.approx(670, abs=2)
+
+
+def test_a_saturated_pacing_channel_has_no_activations(shared):
+    with pytest.warns(sa.SignalWarning, match="clipped"):
+        result = sa.read(shared / "formats" / "prucka" / "prucka.txt").measure()
+    assert flagged(result, "no_activation") == ("RVa d",)
+    # The next pair rails too; only after the extrastimulus at 3.83 s does its fall outlast the blanking.
+    assert (times_in(result, "RVa") > 3.83).all()
