@@ -14,10 +14,11 @@ _RUN_LEVEL = 0.15  # a candidate wave is a run of global probability above this
 _LONGEST_RUN = 90  # steps
 _MARGIN = (6, 6, 10)  # steps by which a lead's P, QRS or T may outlast the global run
 _TAIL = 0.06  # share of an edge's rise that is ignored at its foot and at its top
-_LEAD_LEVEL = 0.1  # a lead shows a global wave if its own probability reaches this
+_LEAD_LEVEL = 0.15  # a lead shows a wave if its probability reaches this share of the global one
 _T_LEVEL = 0.25
 _P_LEVEL = 0.5
 _LONE_P_LEVEL = 0.7
+_P_PER_BEAT = 0.7
 _QRS_SLACK_S = 0.08  # how far outside its QRS a beat's time may lie
 _LONGEST_P_TO_QRS_S = 0.45  # from the middle of the P wave
 _LONGEST_QRS_TO_T_S = 0.8  # between their middles
@@ -63,7 +64,7 @@ def find_candidates(probability: np.ndarray, kind: int) -> Candidates:
     limits[..., ONSET] = len(window) - np.maximum.accumulate(window).sum(axis=0)
     limits[..., OFFSET] = np.maximum.accumulate(window[::-1]).sum(axis=0)
     limits = (limits + low[:, None, None]) * STEP_S + _START_S
-    limits[height < _LEAD_LEVEL] = np.nan
+    limits[:, :-1][height[:, :-1] < _LEAD_LEVEL * height[:, -1:]] = np.nan
     return Candidates(limits, height[:, -1].astype(float))
 
 
@@ -97,10 +98,12 @@ def _choose_p(waves: Candidates, onsets: np.ndarray, previous: np.ndarray) -> tu
     # Fibrillation waves pass for a P wave now and then, but not beat after beat.
     order = np.arange(len(onsets))
     near = np.abs(order - order[:, None]) <= _NEIGHBOURS
-    chosen[(height + near @ height / near.sum(axis=1)) / 2 < _P_LEVEL] = -1
+    chosen[np.sqrt(height * (near @ height) / near.sum(axis=1)) < _P_LEVEL] = -1
     sure = waves.height > _LONE_P_LEVEL
     spare = sure.copy()
     spare[chosen[chosen >= 0]] = False
+    if sure.sum() < _P_PER_BEAT * len(onsets):  # blocked atria beat at least as often as the ventricles
+        spare[:] = False
     if _dissociated(onsets - waves.take(chosen)[0][:, -1, ONSET], np.diff(onsets), int(spare.sum())):
         return np.full_like(chosen, -1), np.flatnonzero(sure)
     return chosen, np.flatnonzero(spare)

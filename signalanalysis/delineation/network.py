@@ -28,9 +28,9 @@ CONTEXT_DILATIONS = (1, 2, 4, 8, 12, 1, 3, 1)
 
 # name: (inputs, outputs, taps, dilation). A layer with several taps and as many outputs as inputs is residual.
 LAYERS = {
-    "stem": (2 * FOLD + 1, 32, 5, 1),
-    "encode1": (32, 32, 3, 1),
-    "down2": (64, 32, 1, 1),
+    "stem": (2 * FOLD + 1, 16, 3, 1),
+    "encode1": (16, 16, 3, 1),
+    "down2": (32, 32, 1, 1),
     "encode2": (32, 32, 3, 1),
     "down3": (64, 48, 1, 1),
     "encode3": (48, 48, 3, 1),
@@ -45,16 +45,16 @@ LAYERS = {
     "gather2": (32, 48, 1, 1),
     "global2": (48, 48, 3, 1),
     "global2_wide": (48, 48, 3, 2),
-    "up1": (32, 64, 1, 1),
-    "global_up1": (48, 96, 1, 1),
-    "gather1": (32, 48, 1, 1),
-    "global1": (48, 48, 3, 1),
-    "share1": (48, 32, 1, 1),
-    "decode1": (32, 32, 3, 1),
-    "gather0": (32, 48, 1, 1),
-    "global0": (48, 48, 3, 1),
-    "lead_head": (32, 6, 1, 1),
-    "global_head": (48, 6, 1, 1),
+    "up1": (32, 32, 1, 1),
+    "global_up1": (48, 64, 1, 1),
+    "gather1": (16, 32, 1, 1),
+    "global1": (32, 32, 3, 1),
+    "share1": (32, 16, 1, 1),
+    "decode1": (16, 16, 3, 1),
+    "gather0": (16, 32, 1, 1),
+    "global0": (32, 32, 3, 1),
+    "lead_head": (16, 6, 1, 1),
+    "global_head": (32, 6, 1, 1),
 }
 
 
