@@ -8,10 +8,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from signalplot import ecg, egm, vcg
+    from signalplot import ecg, egm, report, vcg
     from signalplot._canvas import save
 
-__all__ = ["ecg", "egm", "save", "vcg"]
+__all__ = ["ecg", "egm", "report", "save", "vcg"]
 
 _MODULES = ("ecg", "egm", "report", "vcg")
 
