@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from numbers import Integral
 
 from signalanalysis.core.errors import OptionError
 
@@ -34,7 +35,10 @@ ELECTRODE_WEIGHTS = {
 _ALIASES = {lead.lower(): lead for lead in STANDARD_ORDER}
 _ALIASES |= {"i": "LI", "ii": "LII", "iii": "LIII", "di": "LI", "dii": "LII", "diii": "LIII"}
 _ALIASES |= {"vx": "x", "vy": "y", "vz": "z"}
-_DECORATION = re.compile(r"^(?:mdc_ecg_lead|ecg|ekg|lead|frank|[\s_.:-])+|\s*\((?:einthoven|frank)\)$")
+# A hyphen joins words (ECG-I, Lead - II) unless it is a minus sign: -aVR is another lead than aVR.
+_DECORATION = re.compile(
+    r"^(?:mdc_ecg_lead|ecg|ekg|lead|frank|[\s_.:]|(?<=[a-z])-|(?<=\s)-\s)+|\s*\((?:einthoven|frank)\)$"
+)
 
 
 @lru_cache(maxsize=1024)
@@ -76,7 +80,7 @@ def find_channel(names: Sequence[str], wanted: str | int, source: str = "the sig
         alike = [i for i, name in enumerate(names) if channel_name(name).casefold() == folded]
         if len(alike) == 1:
             return alike[0]
-    elif 0 <= wanted < len(names):
+    elif isinstance(wanted, Integral) and 0 <= wanted < len(names):
         return int(wanted)
     listed = ", ".join(map(str, names[:40])) + (", ..." if len(names) > 40 else "")
     raise OptionError(f"{source} has no channel {wanted!r}; it has {listed}")

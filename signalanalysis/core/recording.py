@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,8 +160,8 @@ class Recording:
         )
 
     def _row_from(self, time: float, option: str) -> int:
-        if math.isnan(time):
-            raise OptionError(f"{self.source}: {option} must be a time in seconds, not {time}")
+        if not isinstance(time, Real) or math.isnan(time):
+            raise OptionError(f"{self.source}: {option} must be a time in seconds, not {time!r}")
         return math.ceil(min(max((time - self.start_time) * self.fs - 1e-6, 0), self.n_samples))
 
     def combine(self, sums: Sequence[tuple[Channel, Mapping[int, float]]]) -> "Recording":

@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from signalanalysis.core.arrays import Numbers
 from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, SignalError, warn
 from signalanalysis.core.output import staged
@@ -125,7 +127,7 @@ def open_recording(
     recording = with_standard_channels(replace(_guarded(recording, path, reader.name), meta=meta))
     recording = with_standard_leads(with_gain_check(_overridden(recording, **common)))
     if channels is not None:
-        wanted = [channels] if isinstance(channels, str | int) else list(channels)
+        wanted = [channels] if isinstance(channels, str | int | np.integer) else list(channels)
         if not wanted:
             raise OptionError(f"{path}: channels is empty; leave it out to read them all")
         recording = recording.select(wanted)
