@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--deidentify",
         choices=("auto", "always", "never"),
         default="auto",
-        help="hide the paths and clean the text of files that may hold identifiers (auto), of all, or of none",
+        help="hide the paths and clean the text of files that may hold identifiers (auto), all, or none",
     )
     add("--key", metavar="FILE", help="the secret key for patient IDs (default: DATASET.key)")
     where = parser.add_mutually_exclusive_group().add_argument
@@ -47,9 +47,7 @@ def run(args: argparse.Namespace) -> None:
     done = batch(args.folder, args.output, progress=not args.quiet, **options)
     for path, message in done.first_failures:
         print_problem("failed", message if path in message else f"{path}: {message}")
-    print(
-        f"This run: {done.measured:,} measured, {done.failed:,} failed, {done.skipped:,} skipped as no recording."
-    )
+    print(f"This run: {done.measured:,} measured, {done.failed:,} failed, {done.skipped:,} skipped.")
     print(f"{args.output} now has {done.records:,} in records and {done.failures:,} in failures.")
     if done.key_is_new:
         print(f"Created the key {done.key}. Back it up, and do not share it or {done.key}.sources.")

@@ -38,7 +38,8 @@ def _items(column: str, name: str) -> str:
 
 _TABLES = {
     "measures": " UNION ALL ".join(
-        f"SELECT '{key}' AS measure, count({key}) AS n, avg({key}) AS mean, stddev_samp({key}) AS sd FROM records"
+        f"SELECT '{key}' AS measure, count({key}) AS n, avg({key}) AS mean, stddev_samp({key}) AS sd "
+        "FROM records"
         for key in _MEASURES
     ),
     "formats": _commonest("format", "records"),
@@ -48,7 +49,8 @@ _TABLES = {
     "skipped": _commonest("reason", "files WHERE status = 'skipped'"),
     "agreement": "SELECT measure, count(*) AS n, avg(difference) AS mean, stddev_samp(difference) AS sd, "
     "count(*) FILTER (outlier) AS outliers FROM differences GROUP BY 1 ORDER BY 1",
-    "outliers": "SELECT source, measure, ours, device, difference FROM outliers ORDER BY abs(difference) / CASE measure "
+    "outliers": "SELECT source, measure, ours, device, difference FROM outliers "
+    "ORDER BY abs(difference) / CASE measure "
     + " ".join(f"WHEN '{key}' THEN {limit}" for key, limit in OUTLIER_LIMITS.items())
     + f" END DESC, source LIMIT {_LISTED}",
 }

@@ -20,11 +20,12 @@ _TABLES = """
     CREATE TABLE companions (id TEXT PRIMARY KEY) WITHOUT ROWID;
     CREATE TABLE words (word TEXT PRIMARY KEY) WITHOUT ROWID;
 """
-# A claim holds only if its owner is nobody's companion. So every file is either read or listed with one that is.
+# A claim holds only if its owner is nobody's companion. So every file is read, or listed with one that is.
 _SETTLE_CLAIMS = """
     DELETE FROM claims WHERE NOT EXISTS (SELECT 1 FROM found WHERE path = owner AND left_out IS NULL)
         OR NOT EXISTS (SELECT 1 FROM found WHERE path = companion);
-    DELETE FROM claims WHERE owner IN (SELECT companion FROM claims);
+    CREATE TABLE claimed AS SELECT DISTINCT companion FROM claims;
+    DELETE FROM claims WHERE owner IN claimed;
     CREATE INDEX by_owner ON claims (owner, companion);
 """
 _GROUPS = """

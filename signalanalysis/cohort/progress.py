@@ -1,6 +1,7 @@
 """The progress bar of a run."""
 
 from collections.abc import Iterable, Iterator
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from rich import progress
@@ -27,7 +28,8 @@ class Display(progress.Progress):
             _Rate(),
             progress.TimeRemainingColumn(),
             progress.TextColumn("left"),
-            console=Console(stderr=True),
+            # Without widgets Rich shows nothing in a notebook, so that gets lines too.
+            console=Console(stderr=True, force_jupyter=None if find_spec("ipywidgets") else False),
             refresh_per_second=2,
             redirect_stdout=False,
             disable=not shown,

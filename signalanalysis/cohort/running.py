@@ -19,7 +19,7 @@ from signalanalysis.cohort.workers import available_cores, cluster_pool, local_p
 from signalanalysis.core.errors import MissingFileError, OptionError, warn
 from signalanalysis.core.standard import positive_number
 
-# A part is written when any of these is reached. The wait starts short, so that there is soon something to see.
+# A part is written when any of these is reached. The wait starts short, so that results show soon.
 _PART_FILES, _PART_BYTES = 1000, 16_000_000
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 1.0, 60.0
 _FAILURES_KEPT = 10
@@ -169,8 +169,8 @@ def _check_folder(root: Path, store: Store, plan: Plan, prune: bool) -> None:
 def _warn_of_doubts(root: Path, plan: Plan, unused: set[str]) -> None:
     if absent := plan.count_absent():
         warn(
-            f"{absent} of the dataset's recordings are no longer in {root}, and keep their rows. If they were "
-            "renamed they now count twice: remove the old rows with prune=True (--prune)"
+            f"{absent} of the dataset's recordings are no longer in {root}, and keep their rows. If they "
+            "were renamed they now count twice: remove the old rows with prune=True (--prune)"
         )
     if unused:
         warn(

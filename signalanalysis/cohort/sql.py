@@ -243,8 +243,8 @@ def _user_table(name: str, given: Any, patient_column: str, encoding: str | None
                 return table, column
     if "record_id" not in table.column_names:
         warn(
-            f"the table {name} has no column {patient_column}, so it cannot be joined by patient: name one of "
-            f"{', '.join(table.column_names)} with patient_column= (--patient-column)"
+            f"the table {name} has no column {patient_column}, so it cannot be joined by patient: name one "
+            f"of {', '.join(table.column_names)} with patient_column= (--patient-column)"
         )
     return table, None
 
@@ -279,8 +279,8 @@ def _with_hashed_ids(table: Any, column: str, key: Key, name: str, connection: A
     )
     if any(key.patient(spelling) in known for spelling in respelt):
         warn(
-            f"some patient IDs of the table {name} differ from the recordings' only in leading zeros or case, "
-            "and are not joined: export them as text, spelt as the recordings do"
+            f"some patient IDs of the table {name} differ from the recordings' only in leading zeros or "
+            "case, and are not joined: export them as text, spelt as the recordings do"
         )
     elif known.isdisjoint(hashes):
         warn(f"no patient of the table {name} has a recording in the dataset: are they the same kind of ID?")

@@ -225,7 +225,7 @@ def _replacing(target: Path, staging: Path, mode: int = 0o666) -> Iterator[Any]:
         partial.replace(target)
     except OSError as error:
         raise OutputError(
-            f"{target} cannot be written ({error.strerror or error}): mend that, and run the same command again"
+            f"{target} cannot be written ({error.strerror or error}): mend that, and run the command again"
         ) from error
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from signalanalysis.cohort.schema import arrow
 from signalanalysis.core.errors import FormatError, MissingFileError, warn
-from signalanalysis.io.text import read_text
+from signalanalysis.io.text import decode, encoding_of, read_bytes
 
 _MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
 _NUMBER = r"[+-]?(\d+(#\d*)?|#\d+)([eE][+-]?\d+)?"  # the decimal mark goes in place of #
@@ -38,9 +38,20 @@ def read_table(path: Path, id_column: str, encoding: str | None) -> Any:
                 return pa.parquet.read_table(file)
         if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
             raise FormatError(f"{path} is a workbook or an archive: save the table as CSV or Parquet")
-        return _from_text(read_text(path, encoding), path, plain_name(id_column))
+        return _from_text(_text_of(path, encoding), path, plain_name(id_column))
     except (pa.ArrowException, csv.Error) as error:
         raise FormatError(f"{path} is damaged or is not a CSV or Parquet table ({error})") from error
+
+
+def _text_of(path: Path, encoding: str | None) -> str:
+    content = read_bytes(path)
+    text = decode(content, encoding, path)
+    if encoding is None and not encoding_of(content[:4096]).startswith(("utf-16", "utf-32")):
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            warn(f"{path} is not UTF-8, and is read as {encoding_of(content)}: if wrongly, pass encoding=")
+    return text
 
 
 def _layout(text: str, path: Path, id_column: str) -> tuple[str, int, list[str]]:
@@ -67,7 +78,7 @@ def _from_text(text: str, path: Path, id_column: str) -> Any:
     from pyarrow import csv as arrow_csv
 
     pa = arrow()
-    text = text.rstrip("\x1a\0")
+    text = text.replace("\0", "").rstrip("\x1a")
     separator, start, headings = _layout(text, path, id_column)
     if repeated := [name for name, n in Counter(map(str.casefold, filter(None, headings))).items() if n > 1]:
         raise FormatError(f"{path} has more than one column {repeated[0]!r}: rename one")
@@ -86,8 +97,8 @@ def _from_text(text: str, path: Path, id_column: str) -> Any:
     )
     if ragged:
         raise FormatError(
-            f"{path} has {len(headings)} columns, but not in the row {ragged[0][:80]!r}: mend the row, and put "
-            f"quotes around any cell that holds {separator!r}"
+            f"{path} has {len(headings)} columns, but not in the row {ragged[0][:80]!r}: mend the row, "
+            f"and put quotes around any cell that holds {separator!r}"
         )
     columns, filled = {}, pa.repeat(False, len(table))
     for position, (heading, cells) in enumerate(zip(headings, table.columns, strict=True), 1):
@@ -169,7 +180,7 @@ def _times(values: Any, share: Any, label: str) -> Any:
     if readings and readings[0].equals(readings[-1]):
         return arrow().array(readings[0].to_numpy("datetime64[us]"))
     warn(
-        f"{label} stays text, since its dates (such as {texts.iloc[0]!r}) are ambiguous or not all valid: write "
-        "them as 2024-01-31, or use strptime in SQL"
+        f"{label} stays text, since its dates (such as {texts.iloc[0]!r}) are ambiguous or not all valid: "
+        "write them as 2024-01-31, or use strptime in SQL"
     )
     return None

@@ -7,11 +7,13 @@ interpreter that never imports the user's script, so that needs no ``__main__`` 
 import contextlib
 import os
 import pickle
+import queue
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -141,7 +143,7 @@ def examine_all(job: Job, units: list[Unit]) -> list[Result]:
 class Pool(NamedTuple):
     """Somewhere to run tasks, and how many run there at once."""
 
-    submit: Callable[..., "Future[list[Result]]"]
+    submit: Callable[..., Any]  # gives a future, of concurrent.futures or of Dask
     size: int
 
 
@@ -178,33 +180,37 @@ def cluster_pool(address: str) -> Iterator[Pool]:
         if not client.nthreads():
             warn(f"the scheduler at {address} has no workers yet: waiting for one")
             client.wait_for_workers(1)
-        # Room for workers that join later, as they do from a cluster's queue.
-        yield Pool(client.get_executor(pure=False).submit, max(32, sum(client.nthreads().values())))
+        # Not the client's executor, which fails if a worker dies between finishing a task and handing it in.
+        # The size leaves room for workers that join later, as they do from a cluster's queue.
+        yield Pool(partial(client.submit, pure=False), max(32, sum(client.nthreads().values())))
 
 
 def results_of(pool: Pool, job: Job, units: Iterable[Unit], count: int) -> Iterator[list[Result]]:
     """Results as they come, and an empty list each second that none does. Few tasks are out at a time."""
     tasks = _tasks(units, max(1, min(_TASK_FILES, count // (8 * pool.size))))
-    running: set[Future[list[Result]]] = set()
+    running: set[Any] = set()  # Dask forgets a task whose future is dropped
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while True:
-        running |= {
-            pool.submit(examine_all, job, task) for task in islice(tasks, 2 * pool.size - len(running))
-        }
+        for task in islice(tasks, 2 * pool.size - len(running)):
+            running.add(future := pool.submit(examine_all, job, task))
+            future.add_done_callback(finished.put)
         if not running:
             return
-        done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
-        if not done:
+        try:
+            future = finished.get(timeout=1)
+        except queue.Empty:
             yield []
-        for future in done:
-            try:
-                results = future.result()
-            except SignalError:
-                raise
-            except Exception as error:
-                raise SignalError(
-                    f"the workers were lost ({type(error).__name__}: {error}): run the same command to go on"
-                ) from error
-            yield results
+            continue
+        running.remove(future)
+        try:
+            results = future.result()
+        except SignalError:
+            raise
+        except Exception as error:
+            raise SignalError(
+                f"the workers were lost ({type(error).__name__}: {error}): run the same command to go on"
+            ) from error
+        yield results
 
 
 def _tasks(units: Iterable[Unit], most: int) -> Iterator[list[Unit]]:
