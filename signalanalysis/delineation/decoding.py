@@ -133,11 +133,10 @@ def decode(probabilities: np.ndarray, beats: np.ndarray) -> tuple[np.ndarray, np
     p_limits, p_height = p.take(chosen)
 
     # The waves of a beat do not overlap.
-    p_limits[..., OFFSET] = np.minimum(
-        p_limits[..., OFFSET], np.nan_to_num(qrs_limits[..., ONSET], nan=np.inf)
-    )
-    t_limits[..., ONSET] = np.maximum(t_limits[..., ONSET], np.nan_to_num(qrs_limits[..., OFFSET], nan=0))
     limits = np.stack([p_limits, qrs_limits, t_limits], axis=2)
+    p_offset, t_onset = limits[:, :, P, OFFSET], limits[:, :, T, ONSET]
+    np.copyto(p_offset, qrs_limits[..., ONSET], where=p_offset > qrs_limits[..., ONSET])
+    np.copyto(t_onset, qrs_limits[..., OFFSET], where=t_onset < qrs_limits[..., OFFSET])
     limits[limits[..., OFFSET] <= limits[..., ONSET]] = np.nan
     return limits, np.stack([p_height, qrs_height, t_height], axis=1), p.limits[lone]
 
@@ -163,14 +162,15 @@ def add_peaks(limits: np.ndarray, signal: np.ndarray, gains: np.ndarray, *, smoo
         window = window @ (kernel / kernel.sum(axis=0))
     ends = (ends - first[:, None, None]).astype(np.float32)
     onset, offset = ends[..., :1], ends[..., 1:]
-    levels = np.take_along_axis(window, np.rint(ends[:, :-1]).astype(int), axis=2)
+    wave, track = np.arange(len(present))[:, None, None], np.arange(limits.shape[1])[:, None]
+    levels = window[wave, track[:-1], np.rint(ends[:, :-1]).astype(int)]
     along = (at - onset) / np.maximum(offset - onset, 1)
     inside = (along >= 0) & (along <= 1)
     chord = levels[..., :1] + (levels[..., 1:] - levels[..., :1]) * along[:, :-1]
     squares = (window - chord) ** 2 * inside[:, :-1]
     squares = np.concatenate([squares, (gains**2 @ squares)[:, None] * inside[:, -1:]], axis=1)
-    top = np.clip(squares.argmax(axis=2), 1, width - 2)
-    before, here, after = np.take_along_axis(squares, top[..., None] + [-1, 0, 1], axis=2).transpose(2, 0, 1)
+    top = squares[..., 1:-1].argmax(axis=2) + 1
+    before, here, after = squares[wave, track, top[..., None] + [-1, 0, 1]].transpose(2, 0, 1)
     vertex = np.clip(0.5 * (after - before) / np.maximum(2 * here - before - after, 1e-20), -0.5, 0.5)
     peaks = (first[:, None] + top + vertex) / RATE_HZ
     limits[present, :, PEAK] = np.clip(peaks, limits[present, :, ONSET], limits[present, :, OFFSET])

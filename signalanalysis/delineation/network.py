@@ -26,7 +26,7 @@ STEP_S = 0.008  # of the output
 _HEAP_BYTES = 16 << 20
 CONTEXT_DILATIONS = (1, 2, 4, 8, 12, 1, 3, 1)
 
-# name: (inputs, outputs, taps, dilation). A layer with several taps and as many outputs as inputs is residual.
+# name: (inputs, outputs, taps, dilation). With several taps and as many outputs as inputs, it is residual.
 LAYERS = {
     "stem": (2 * FOLD + 1, 16, 3, 1),
     "encode1": (16, 16, 3, 1),

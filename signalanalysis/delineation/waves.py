@@ -11,12 +11,13 @@ from signalanalysis.delineation.features import network_input, qrs_heights, remo
 from signalanalysis.delineation.layout import OFFSET, ONSET, PEAK, QRS, P, T
 from signalanalysis.delineation.network import RATE_HZ, STRIDE, Network, load_network
 
-_CHUNK_S = 25.6  # a whole number of the network's strides, so that all chunks share one grid
-_CONTEXT_S = 2.56  # read either side of a chunk: about the network's reach
-_PAD_S = 0.192  # beyond the recording's ends, where a cut wave can run out
+_CHUNK_S = 25.0
+_CONTEXT_S = 2.5  # read either side of a chunk: about the network's reach
+_PAD_S = 0.14  # beyond the recording's ends, where a cut wave can run out
 _FLAT = 1e-6  # a lead this much smaller than the largest holds only rounding error
 _BRIDGED_S = 0.01  # a shorter gap hides no limit
-_GAP_MARGIN = 2  # samples at the network's rate: a limit this near a gap or the end may lie beyond it
+# A P, QRS or T limit within this many samples of a gap or an end may lie beyond it.
+_GAP_MARGIN = np.array([[2], [1], [2]])
 _STIMULUS_SLACK_S = 0.012
 _AT_REST = 0.08  # in QRS heights
 
@@ -77,9 +78,12 @@ def delineate(samples: np.ndarray, fs: float, beats: np.ndarray, *, network: Net
     lone_p = [np.empty((0, tracks, 3))]
     order = np.argsort(beats)
     ordered = beats[order]
+    # The network's grid is tied to a beat, so that it moves with the signal when that is shifted in time.
+    anchor = ordered[-1] if len(beats) else 0.0
     starts = np.arange(0, max(duration - _CONTEXT_S, 1 / fs), _CHUNK_S)
     for start, stop in zip(starts, [*starts[1:], duration], strict=True):
         origin, end = max(start - _CONTEXT_S, -_PAD_S), min(stop + _CONTEXT_S, duration + _PAD_S)
+        origin -= (origin - anchor) % (STRIDE / RATE_HZ)
         rows = order[slice(*np.searchsorted(ordered, [max(origin, 0), min(end, duration)]))]
         leads = _prepare(samples, fs, origin, end, beats[rows]) if len(rows) else None
         if leads is None:
@@ -129,7 +133,7 @@ def _prepare(samples: np.ndarray, fs: float, origin: float, end: float, beats: n
 
     centres = np.minimum(((beats - origin) * RATE_HZ).astype(np.intp), len(times) - 1)
     heights = qrs_heights(signal, centres)
-    heights[missing[:, centres] | (heights <= _FLAT * np.median(heights.max(axis=0)))] = 0
+    heights[missing[:, centres] | (heights <= _FLAT * heights.max(axis=0))] = 0
     counts = np.count_nonzero(heights, axis=1)
     columns = np.flatnonzero(counts)
     if not len(columns):
@@ -148,13 +152,14 @@ def _delineate_chunk(
     limits, confidence, lone_p = decode(probabilities, beats)
     for kind in (P, QRS, T):
         add_peaks(limits[:, :, kind], leads.signal, leads.gains, smooth=kind != QRS)
-    add_peaks(lone_p, leads.signal, leads.gains, smooth=True)
 
     first_onsets = limits[0, :, QRS, ONSET].copy()
     from_rest = record_start > 0 and _starts_at_rest(leads, limits[0, -1], record_start)
     lost = np.cumsum(np.vstack([leads.missing, leads.missing.all(axis=0)]), axis=1, dtype=np.int32)
     _drop_cut_points(limits, lost)
-    _drop_cut_points(lone_p[:, :, None], lost)
+    if len(lone_p):
+        add_peaks(lone_p, leads.signal, leads.gains, smooth=True)
+        _drop_cut_points(lone_p[:, :, None], lost)
     if from_rest:
         limits[0, :, QRS, ONSET] = np.maximum(first_onsets, record_start)
         limits[0, :, QRS, PEAK] = np.maximum(limits[0, :, QRS, PEAK], record_start)
@@ -175,9 +180,10 @@ def _starts_at_rest(leads: _Leads, beat: np.ndarray, record_start: float) -> boo
 
 def _drop_cut_points(limits: np.ndarray, lost: np.ndarray) -> None:
     """Blank the points in or beside a gap, in place; `lost` counts each track's missing samples."""
-    at = np.rint(np.nan_to_num(limits) * RATE_HZ).astype(np.intp)
-    low = np.clip(at - _GAP_MARGIN - 1, 0, lost.shape[1] - 2)
-    high = np.clip(at + _GAP_MARGIN, 1, lost.shape[1] - 1)
+    at = np.rint(np.fmax(limits, 0) * RATE_HZ).astype(np.intp)
+    margin = _GAP_MARGIN[: limits.shape[2]]
+    low = np.minimum(np.maximum(at - margin - 1, 0), lost.shape[1] - 2)
+    high = np.minimum(at + margin, lost.shape[1] - 1)
     track = np.arange(len(lost))[:, None, None]
     before, after = lost[track, low], lost[track, high]
     cut = after > before
