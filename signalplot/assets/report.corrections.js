@@ -19,7 +19,7 @@ const review = (() => {
   const measured = Object.fromEntries(ORDER.map((name) => [name, DATA.limits[name] ?? NaN]));
   const limits = { ...measured };
   const earlier = DATA.corrections?.fiducials ?? {};
-  const fileName = `${location.pathname.match(/([\w.-]+)\.html?$/i)?.[1].replace(/^[.-]+/, "") || "report"}.corrections.json`;
+  const fileName = `${location.pathname.match(/\/(\w[\w.-]*)\.html?$/i)?.[1] ?? "report"}.corrections.json`;
   const moved = (name) => !Object.is(limits[name], measured[name]);
   const known = (name) => Number.isFinite(limits[name]);
   const values = [...document.querySelectorAll("[data-key]")].map((holder) => {
@@ -111,7 +111,7 @@ const review = (() => {
   function refresh() {
     const changed = ORDER.some(moved), advice = byId("advice");
     refreshValues();
-    byId("stale-key").hidden = byId("reset").disabled = !changed;
+    byId("reset").disabled = !changed;
     byId("download").disabled = !changed && !Object.keys(earlier).length;
     for (const [wave, names] of Object.entries(OPTIONAL)) {
       const button = byId(`toggle-${wave}`);

@@ -2,7 +2,7 @@
 (() => {
   if (!DATA.median) return showEmpty(byId("median"));
   const svg = byId("beat"), [first, last] = DATA.median.span, { P, QRS, T } = DATA.waveColours;
-  const LEFT = 48, RIGHT = 16, TOP = 54, BELOW = 88;
+  const LEFT = 48, RIGHT = 16, TOP = 54, BELOW = 94;
   // Each caliper's words, colour, and the line that its tab is on: neighbours do not share one.
   const CALIPERS = {
     p_onset: ["P on", "P onset", P, 1],

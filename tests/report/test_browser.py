@@ -188,6 +188,16 @@ def test_waves_can_be_removed_and_added(visit, report, ecg, tmp_path):
     assert_page_agrees(page, again)
 
 
+def test_a_mouses_calipers_take_finer_steps(visit, ecg, tmp_path):
+    mouse = sa.Ecg.from_array(ecg.data.to_numpy(), fs=500 / 0.15, channels=list(ecg.data))
+    result = mouse.measure(species="mouse")
+    page = visit(signalplot.report.write(mouse, tmp_path / "r.html", measurements=result))
+    press(page, "t_offset", "Shift+ArrowRight")
+    again = mouse.measure(species="mouse", fiducials=downloaded(page, tmp_path)).summary
+    assert again["qt_ms"] == pytest.approx(result.summary["qt_ms"] + 2)
+    assert_page_agrees(page, again)
+
+
 def test_limits_from_a_table_of_waves_are_locked(visit, ecg, result, tmp_path):
     edited = ecg.measure(fiducials=result.waves)
     page = visit(signalplot.report.write(ecg, tmp_path / "r.html", measurements=edited))
@@ -266,8 +276,8 @@ def test_the_vcg_is_seen_as_the_patient_stands(visit, ecg, result, tmp_path):
     page = visit(signalplot.report.write(ecg, tmp_path / "r.html", measurements=straight))
     for view, slope in (("Frontal", 1 / 3), ("Transverse", -1 / 3), ("Sagittal", 1)):
         page.click(f"#views button:text-is('{view}')")
-        red, _, blue, _ = pixels(page, "loop")[:, :, 40:]  # without the legend
-        y, x = np.nonzero((red < 9) & (blue > 170))
+        red, _, blue, opacity = pixels(page, "loop")[:, :, 40:]  # without the legend
+        y, x = np.nonzero((red < 9) & (blue > 170) & (opacity > 128))
         along = np.linalg.eigh(np.cov(x, y))[1][:, -1]
         assert along[1] / along[0] == pytest.approx(slope, abs=0.05)
 

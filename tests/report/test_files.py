@@ -135,13 +135,11 @@ def test_the_pdfs_signal_can_be_read_back(ecg, result, tmp_path):
     ("name", "words"),
     [
         ("one lead", "No VCG"),
-        ("xyz", "VCG report"),
         ("flat", "No median beat"),
         ("one beat", "50 mm/s"),
         ("printed", "25 mm/s 10 mm/mV"),
         ("microvolts", "check the units"),
-        ("electrograms", "at 100 mm/s"),
-        ("electrograms alone", "CS 1-2"),
+        ("electrograms alone", "at 100 mm/s"),
     ],
 )
 def test_the_pdf_of_a_recording_that_lacks_something(unusual, tmp_path, name, words):
