@@ -43,6 +43,12 @@ class Egm(Signal):
         self._read(filename, **kwargs)
 
     @classmethod
+    def _from_recording(cls, recording: Recording) -> Self:
+        # These formats store no kinds, and the catheters among their labels show that this is a lab's file.
+        by_label = recording.meta.get("format") in ("csv", "edf")
+        return super()._from_recording(cls._typed(recording) if by_label else recording)
+
+    @classmethod
     def _typed(cls, recording: Recording) -> Recording:
         return replace(recording, channels=tuple(map(_in_lab, recording.channels)))
 

@@ -15,9 +15,12 @@ _OVER_QUIET = 5.0  # least ratio of a deflection's envelope to the channel's qui
 _NEAR_MISS = 0.65  # of that bar; many deflections just under it mean that some activations are missed
 _OF_TYPICAL = 0.3  # least share of the channel's usual deflection
 _TYPICAL_S = 2.0  # the usual deflection is the largest in a stretch this long
+_SEVERAL = 6  # more deflections than one beat has
 _TIMING_S, _VOLTAGE_S = 0.04, 0.06  # half-widths of a deflection
 _SAME_CYCLE_S = 0.3  # the longest that an atrial deflection precedes its ventricular one
+_FAR_FIELD_S, _BLUNTER = 0.15, 2.0  # beside a deflection this much sharper, a blunt one is far field
 _LONGEST_ARI_S = 0.6
+_SHARP_S, _ABRUPT = 0.003, 1.7  # with this smoothing a step is 2.2 to 2.7 times as steep, a T wave 1.1 times
 
 
 class Activations(NamedTuple):
@@ -27,8 +30,9 @@ class Activations(NamedTuple):
     recoveries: Floats
     voltages: Floats
     activity: Floats  # the rectified slope at each sample, for the spectrum
-    doubled: bool  # most cycles have several deflections, of which one is reported
+    doubled: bool  # cycles have several deflections, of which one is reported
     weak: bool  # the deflections hardly stand out
+    passed_over: Ints  # clear deflections that were too small to count, and belong to no activation's beat
 
 
 def _smooth(trace: Floats, sd: float) -> Floats:
@@ -63,8 +67,9 @@ def find_activations(
     """
     slope = np.gradient(_smooth(trace, _SLOPE_S * fs))
     activity = np.maximum(-slope, 0) if rule == "unipolar" else np.abs(slope)
-    found, heights, weak = _deflections(activity, slope, fs, hidden, spoilt, refractory)
-    kept = _one_per_cycle(trace, found, heights, fs)
+    found, heights, small, weak = _deflections(activity, slope, fs, hidden, spoilt, refractory)
+    kept = np.arange(len(found)) if rule == "unipolar" else _near_field(trace, activity, found, fs)
+    kept = kept[_one_per_cycle(trace, found[kept], heights[kept], fs)]
     fences = np.array([0, *((found[:-1] + found[1:]) // 2), len(trace)])
     rows, voltages = np.empty(len(kept)), np.empty(len(kept))
     for number, one in enumerate(kept):
@@ -76,9 +81,34 @@ def find_activations(
     recoveries = np.full(len(rows), np.nan)
     if rule == "unipolar" and len(rows):
         recoveries = _recoveries(trace, fs, rows, hidden, spoilt)
-    return Activations(
-        rows, recoveries, voltages, np.where(hidden, 0, activity), len(kept) < len(found), weak
+    before, after = _distances(small, found)
+    alone = small[(before > _LONGEST_ARI_S * fs) & (after > _SAME_CYCLE_S * fs)]
+    activity = np.where(hidden, 0, activity)
+    return Activations(rows, recoveries, voltages, activity, len(kept) < len(found), weak, alone)
+
+
+def _distances(rows: Ints, others: Ints) -> tuple[Floats, Floats]:
+    """From each row back to the last of the `others`, and on to the next."""
+    padded, at = np.concatenate([[-np.inf], others, [np.inf]]), np.searchsorted(others, rows)
+    return rows - padded[at], padded[at + 1] - rows
+
+
+def _about(trace: Floats, rows: Ints, fs: float) -> Floats:
+    """Deflections x samples."""
+    half = round(_TIMING_S * fs)
+    return trace[np.clip(rows[:, None] + np.arange(-half, half + 1), 0, len(trace) - 1)]
+
+
+def _near_field(trace: Floats, activity: Floats, rows: Ints, fs: float) -> Ints:
+    """Which deflections are not far field, as the ventricle's is between flutter waves."""
+    if len(rows) < _SEVERAL:
+        return np.arange(len(rows))
+    steepness = _about(activity, rows, fs).max(axis=1)
+    widths, steep = np.ptp(_about(trace, rows, fs), axis=1) / steepness, steepness >= np.median(steepness)
+    blunt = (widths > _BLUNTER * np.median(widths[steep])) & (
+        _BLUNTER * steepness < np.median(steepness[steep])
     )
+    return np.flatnonzero(~blunt | (np.minimum(*_distances(rows, rows[~blunt])) > _FAR_FIELD_S * fs))
 
 
 def _window(centre: int, half: float, limits: Ints, hidden: Bools) -> slice:
@@ -90,13 +120,13 @@ def _window(centre: int, half: float, limits: Ints, hidden: Bools) -> slice:
 
 def _deflections(
     activity: Floats, slope: Floats, fs: float, hidden: Bools, spoilt: Bools, refractory: float
-) -> tuple[Ints, Floats, bool]:
-    """Row and height of the envelope's peaks that are activations, and whether they are weak."""
+) -> tuple[Ints, Floats, Ints, bool]:
+    """Row and height of the envelope's tall peaks, rows of its small ones, and whether all are weak."""
     from scipy.signal import find_peaks
 
     envelope, usable = _smooth(activity, _ENVELOPE_S * fs), ~(hidden | spoilt)
     if not usable.any():
-        return np.empty(0, int), np.empty(0), False
+        return np.empty(0, int), np.empty(0), np.empty(0, int), False
     # Where only falls count, so do they more than rises in the bar that they must clear.
     bar = _OVER_QUIET * np.quantile(_smooth((np.abs(slope) + activity) / 2, _ENVELOPE_S * fs)[usable], 0.2)
     rows, found = find_peaks(envelope, height=_NEAR_MISS * bar, prominence=0, wlen=max(3, round(0.3 * fs)))
@@ -109,16 +139,18 @@ def _deflections(
     misses, rows = envelope[rows][envelope[rows] < bar], rows[envelope[rows] >= bar]
     heights = envelope[rows]
     if not len(rows):
-        return rows, heights, False
+        return rows, heights, rows, False
     reach = np.searchsorted(rows, rows[:, None] + np.array([-0.5, 0.5]) * _TYPICAL_S * fs)
-    largest = np.array([heights[low:high].max() for low, high in reach])
-    # Stretches with no activation must not lower the bar, and one huge artefact must not raise it.
+    # One huge artefact must not raise the bar, and stretches with no activation must not lower it.
+    capped = np.minimum(heights, np.sort(heights)[-2]) if len(rows) >= _SEVERAL else heights
+    largest = np.array([capped[low:high].max() for low, high in reach])
     typical = np.median(largest[largest > 0.05 * np.quantile(largest, 0.9)])
     tall = heights >= _OF_TYPICAL * typical
     rivals = np.count_nonzero(misses > _OF_TYPICAL * typical)
     if rivals > max(2, 0.5 * tall.sum()) and typical < 2 * bar:  # only the highest peaks of noise
         tall[:] = False
-    return rows[tall], heights[tall], bool(rivals > 0.25 * tall.sum())
+    clear = heights > max(2 * bar, 0.02 * typical)
+    return rows[tall], heights[tall], rows[clear & ~tall], bool(rivals > 0.25 * tall.sum())
 
 
 def _one_per_cycle(trace: Floats, rows: Ints, heights: Floats, fs: float) -> Ints:
@@ -138,8 +170,7 @@ def _one_per_cycle(trace: Floats, rows: Ints, heights: Floats, fs: float) -> Int
         return everything
     alike = np.array([cycle for cycle in cycles if len(cycle) == usual])
     family = alike[:, np.argmax(np.median(heights[alike], axis=0))]
-    half = round(_TIMING_S * fs)
-    shapes = trace[np.clip(rows[:, None] + np.arange(-half, half + 1), 0, len(trace) - 1)]
+    shapes = _about(trace, rows, fs)
     shapes = shapes - shapes.mean(axis=1, keepdims=True)
     unlike = np.linalg.norm(shapes - np.median(shapes[family], axis=0), axis=1)
     unlike[family] = 0
@@ -159,9 +190,10 @@ def _recoveries(trace: Floats, fs: float, rows: Floats, hidden: Bools, spoilt: B
     """Wyatt's recovery time: the steepest rise of the local T wave, whichever its sign."""
     from scipy.signal import find_peaks
 
-    slope = np.gradient(_smooth(trace, _RECOVERY_S * fs))
+    slope, sharp = (np.gradient(_smooth(trace, sd * fs)) for sd in (_RECOVERY_S, _SHARP_S))
     # What white noise of the size seen between successive samples leaves in that slope.
     noise = np.median(np.abs(np.diff(trace, 2))) / 1.65 * math.sqrt(0.141 / max(1.0, _RECOVERY_S * fs) ** 3)
+    abrupt = sharp > _ABRUPT * slope + 2 * noise * (_RECOVERY_S / _SHARP_S) ** 1.5
     cycles = np.diff(rows, append=2 * rows[-1] - rows[-2]) if len(rows) > 1 else np.array([np.inf])
     found, cut_off = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
     examined = np.zeros(len(rows), bool)
@@ -172,7 +204,7 @@ def _recoveries(trace: Floats, fs: float, rows: Floats, hidden: Bools, spoilt: B
         peaks, shape = find_peaks(rise, height=max(5 * noise, 0.01 * abs(slope[start])), prominence=0)
         # The first rise ends the local QRS, unless it comes too late for that.
         own = (np.arange(len(peaks)) == 0) & (peaks < min(0.12 * fs, 0.4 * cycle)) | (peaks < 0.05 * fs)
-        peaks = peaks[~own & (shape["prominences"] > 0.3 * rise[peaks])]
+        peaks = peaks[~own & ~abrupt[start + peaks] & (shape["prominences"] > 0.3 * rise[peaks])]
         examined[number] = stop <= len(trace) and not spoilt[start:stop].any()
         if not len(peaks) or spoilt[start:stop].any():
             continue

@@ -14,6 +14,9 @@ _BEFORE_S = 0.003
 _TURN_S = 0.008  # an artefact that is still for less than this is only turning
 _AT_REST, _LONGEST_ARTEFACT_S = 0.1, 0.08  # share of its steepest slope
 _RAIL_GAP_S, _RAIL_RECOVERY_S = 0.015, 0.02
+_HIDING_S = 0.04  # a blanking this long can hold a whole deflection
+#: The longest that a paced beat takes to reach a catheter or the surface QRS.
+RESPONSE_S = 0.4
 
 
 def _firsts(active: Bools, fs: float) -> Ints:
@@ -64,7 +67,7 @@ def artefact_stimuli(samples: Floats, fs: float, surface: Bools) -> Ints:
 def blanked(trace: Floats, fs: float, stimuli: Ints, blanking: float, raw: Floats) -> Bools:
     """The rows of one channel to pass over after each stimulus.
 
-    They last `blanking` seconds, and on while the artefact is still swinging or the `raw` channel is railed.
+    They last `blanking` seconds, and on while the artefact is dying away or the `raw` channel is railed.
     """
     from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
@@ -76,14 +79,32 @@ def blanked(trace: Floats, fs: float, stimuli: Ints, blanking: float, raw: Float
     quiet = np.median(swing)
     rails = [rail for rail in (raw.min(), raw.max()) if abs(rail - np.median(raw)) > 0.1 * np.ptp(raw)]
     railed = np.reshape([run for run in runs(np.isin(raw, rails)) if run[1] - run[0] > 2], (-1, 2))
+    saturated = {}
     for row in stimuli:
         first, stop = max(0, row - round(_BEFORE_S * fs)), row + round(blanking * fs)
-        rest = max(_AT_REST * slope[first : stop + 1].max(), 2 * quiet)
-        resting = swing[stop : row + round(_LONGEST_ARTEFACT_S * fs)] <= rest
-        stop += int(np.argmax(resting)) if resting.any() else len(resting)
+        steepest = slope[first : stop + 1].max()
+        if _AT_REST * steepest > quiet:  # a smaller pulse has no tail, and what follows it is the heart's
+            resting = swing[stop : row + round(_LONGEST_ARTEFACT_S * fs)] <= max(
+                _AT_REST * steepest, 2 * quiet
+            )
+            stop += int(np.argmax(resting)) if resting.any() else len(resting)
         for start, end in railed[(railed[:, 1] > row) & (railed[:, 0] < row + fs)]:
             if start < stop + _RAIL_GAP_S * fs:
                 # The longer an amplifier was saturated, the longer it rebounds.
                 stop = max(stop, end + max(round(_RAIL_RECOVERY_S * fs), 2 * (end - start)))
+                saturated[row] = stop - row
         mask[first : stop + 1] = True
+    # A saturation that happens to be brief rebounds like the others.
+    usual = int(np.median(list(saturated.values()) or [0]))
+    for row in saturated:
+        mask[row : row + usual + 1] = True
+    return mask
+
+
+def unanswered(hidden: Bools, fs: float, activations: Floats) -> Bools:
+    """The long blankings that no activation follows. The response to the stimulus may lie in them."""
+    mask, spans = np.zeros(len(hidden), bool), np.reshape(runs(hidden), (-1, 2))
+    following = np.append(activations, np.inf)[np.searchsorted(activations, spans[:, 0])]
+    for (start, stop), answer in zip(spans, following, strict=True):
+        mask[start:stop] = stop - start >= _HIDING_S * fs and answer > start + RESPONSE_S * fs
     return mask

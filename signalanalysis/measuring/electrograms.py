@@ -15,7 +15,13 @@ from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
 from signalanalysis.core.statistics import median, sample_sd
 from signalanalysis.delineation.activations import BIPOLAR_RULES, find_activations
-from signalanalysis.delineation.stimuli import artefact_stimuli, blanked, marked_stimuli
+from signalanalysis.delineation.stimuli import (
+    RESPONSE_S,
+    artefact_stimuli,
+    blanked,
+    marked_stimuli,
+    unanswered,
+)
 from signalanalysis.dsp.cleaning import remove_hum
 from signalanalysis.dsp.gaps import bridged
 from signalanalysis.dsp.spectrum import dominant_frequency
@@ -31,10 +37,20 @@ _AGREEING = 0.2  # share by which a channel's cycle length may differ from the r
 _FINDINGS = {
     "flat": ("egm_flat", "These channels are flat or missing throughout, so nothing is measured in them."),
     "silent": ("no_activation", "No deflection stands out from the noise and the stimuli in these channels."),
+    "locked": (
+        "stimulus_locked",
+        "These channels deflect after stimuli and never in unpaced beats, as an electrode without contact "
+        "does, so they have no activations unless the paced part is read alone.",
+    ),
     "spoilt": ("egm_clipped", "Some deflections are clipped or have gaps, so their voltage is missing."),
     "weak": (
         "weak_activations",
         "Deflections are near the noise, so some are missed and no cycle length or ARI is given.",
+    ),
+    "small": (
+        "small_deflections",
+        "Much smaller deflections come between the activations and are left out. If they are local, as when "
+        "a catheter moves onto scar, cycle lengths and voltages are too high; read that part alone.",
     ),
     "doubled": (
         "several_deflections",
@@ -59,10 +75,11 @@ class _Found:
 
     events: list[Floats] = field(default_factory=list)  # activation, recovery, voltage, gaps before it
     envelope: list[Floats] = field(default_factory=list)
-    gaps: int = 0
+    gaps: int = 0  # rows in which an activation would not have been seen
     live: bool = False
     doubled: bool = False
     weak: int = 0  # activations in blocks where they hardly stand out
+    passed_over: int = 0
 
 
 def checked(rules: Rules, source: str) -> Rules:
@@ -86,15 +103,23 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
     found, stimulus_rows = _scan(recording, scale, rules)
     stimuli = recording.start_time + stimulus_rows / recording.fs
     events = [_timed(one, recording) for one in found]
+    beats = surface.beats["time"].to_numpy()
     states: dict[str, list[Any]] = {
+        "locked": [_only_after_stimuli(e["time"], beats, stimuli, RESPONSE_S / scale) for e in events],
         "flat": [not one.live for one in found],
         "silent": [one.live and not len(e["time"]) for one, e in zip(found, events, strict=True)],
         "spoilt": [np.isnan(e["voltage_mv"]).any() for e in events],
         "weak": [2 * one.weak > len(e["time"]) for one, e in zip(found, events, strict=True)],
+        "small": [
+            one.passed_over >= max(2, len(e["time"]) / 10) for one, e in zip(found, events, strict=True)
+        ],
         "doubled": [one.doubled for one in found],
     }
-    for columns, weak in zip(events, states["weak"], strict=True):
-        if weak:
+    for columns, one, locked, weak in zip(events, found, states["locked"], states["weak"], strict=True):
+        if locked:
+            columns |= {key: values[:0] for key, values in columns.items()}
+            one.live = False
+        elif weak:
             columns["cycle_length_ms"][:] = columns["ari_ms"][:] = columns["recovery_time"][:] = np.nan
     if any(flag.code in ("normalised", "inconsistent_gains") for flag in recording.flags):
         for columns in events:
@@ -126,6 +151,20 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
         activations=_activation_table(channels, events, surface.beats, stimuli),
         channels=table,
     )
+
+
+def _since(stimuli: Floats, times: Floats) -> Floats:
+    """Seconds since the last stimulus; NaN before the first."""
+    return np.asarray(times - np.append(stimuli, np.nan)[np.searchsorted(stimuli, times) - 1])
+
+
+def _only_after_stimuli(times: Floats, beats: Floats, stimuli: Floats, response: float) -> bool:
+    """Whether a channel follows the stimulator and not the heart, which takes unpaced `beats` to show."""
+    paced = np.count_nonzero(_since(stimuli, times) < response)
+    unpaced = beats[~(_since(stimuli, beats) < 1.5 * response)]
+    if paced < max(3, 0.8 * len(times)) or len(unpaced) < 3:
+        return False
+    return bool((np.abs(unpaced - times[_nearest(times, unpaced)]) > response).all())
 
 
 def _envelope_step(fs: float) -> int:
@@ -172,9 +211,8 @@ def _follow(
     """Add one block of one channel, whose first sample is `row` of the recording."""
     step = _envelope_step(fs)
     filled, gaps = bridged(raw)
-    gaps_so_far = found.gaps + np.cumsum(gaps[:, 0]) - gaps[: own.start].sum()
-    found.gaps += int(gaps[own].sum())
     if not np.ptp(filled):
+        found.gaps += int(gaps[own].sum())
         found.envelope.append(np.full((own.stop - own.start) // step, np.nan, np.float32))
         return
     spoilt = gaps[:, 0].copy()
@@ -184,6 +222,9 @@ def _follow(
     trace = remove_hum(filled, fs)[0][:, 0]
     hidden = blanked(trace, fs, pulses, rules.blanking_ms / 1000, filled[:, 0])
     local = find_activations(trace, fs, hidden, spoilt, rule=rule, refractory=rules.refractory_ms / 1000)
+    unseen = gaps[:, 0] | unanswered(hidden, fs, local.rows)
+    gaps_so_far = found.gaps + np.cumsum(unseen) - unseen[: own.start].sum()
+    found.gaps += int(unseen[own].sum())
     # The steepest point of a deflection may lie in a gap beside it.
     whole = np.array(
         [not gaps[max(0, int(at - 0.01 * fs)) : int(at + 0.01 * fs) + 2].any() for at in local.rows], bool
@@ -196,6 +237,7 @@ def _follow(
         activity[: len(activity) // step * step].reshape(-1, step).mean(axis=1, dtype=np.float32)
     )
     found.weak += int(owned.sum()) * local.weak
+    found.passed_over += int(np.ptp(np.searchsorted(local.passed_over, [own.start, own.stop])))
     found.live, found.doubled = True, found.doubled or local.doubled
 
 
@@ -222,8 +264,11 @@ def _channel_table(
             hertz, regularity = dominant_frequency(np.concatenate(one.envelope), rate, _BAND_HZ, pulses=True)
             resolved = hertz * sum(map(len, one.envelope)) / rate >= 10
             # Irregular or few activations have no rate to show, and the highest peak is then anywhere.
-            fits = 0.6 < hertz / scale * median(columns["cycle_length_ms"]) / 1000 < 1.6
-            if (fits and len(columns["time"]) >= 3) or (regularity >= _REGULAR and resolved):
+            cycle = median(columns["cycle_length_ms"])
+            fits = 0.6 < hertz / scale * cycle / 1000 < 1.6
+            # Beside a steady cycle, a peak that does not fit is a harmonic that far field has raised.
+            steady = sample_sd(columns["cycle_length_ms"]) < 0.1 * cycle
+            if (fits and len(columns["time"]) >= 3) or (regularity >= _REGULAR and resolved and not steady):
                 spectrum[:] = hertz / scale, regularity
 
     def each(key: str, statistic: Any = median) -> Floats:
@@ -273,7 +318,7 @@ def _activation_table(
         beat[(times < references[0] - reach) | (times > references[-1] + reach)] = -1
     if len(beats):
         from_qrs = np.where(beat >= 0, times - beats["qrs_onset"].to_numpy()[beat], np.nan)
-    from_stimulus = times - np.append(stimuli, np.nan)[np.searchsorted(stimuli, times) - 1]
+    from_stimulus = _since(stimuli, times)
     counts = [len(one["time"]) for one in events]
     return pd.DataFrame(
         {
@@ -291,12 +336,13 @@ def _flags(
 ) -> list[Flag]:
     flags = []
     for state, (code, message) in _FINDINGS.items():
-        if names := tuple(channel.name for channel, hit in zip(channels, states[state], strict=True) if hit):
+        hits = np.array(states[state], bool) & (state == "locked" or ~np.array(states["locked"], bool))
+        if names := tuple(channel.name for channel, hit in zip(channels, hits, strict=True) if hit):
             listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
             flags.append(Flag(code, f"{message[:-1]}: {listed}.", names))
     if n_stimuli:
         message = (
-            f"{n_stimuli} stimuli are blanked, each for {rules.blanking_ms:g} ms or until its artefact ends."
+            f"Stimuli ({n_stimuli}) are blanked for {rules.blanking_ms:g} ms or until the artefact ends."
         )
         flags.append(Flag("stimuli_blanked", message))
     if not channels:

@@ -135,6 +135,66 @@ def test_stimuli_are_blanked(source):
     assert flagged(result, "no_activation") == ("HIS d",)
 
 
+def test_no_cycle_length_spans_responses_that_the_blanking_hides():
+    paced = BEATS[3:6]
+    after = TIMES[:, None] - paced
+    ringing = np.where((after >= 0) & (after < 0.06), 10 * np.cos(2 * np.pi * 100 * after), 0).sum(axis=1)
+    result = egm({"RV d": ringing + deflections(BEATS + 0.03)}).measure(stimuli=paced)
+    np.testing.assert_allclose(result.activations["cycle_length_ms"], [np.nan, 600, 600, np.nan, 600], atol=1)
+
+
+def test_a_channel_that_follows_the_stimulator_alone_has_no_activations():
+    times, beats = np.arange(8 * FS) / FS, 0.5 + np.arange(8)
+    channels = {
+        "CS 1-2": deflections(beats - 0.1, times=times),
+        "CS 3-4": deflections(beats[:4] - 0.07, 20, times=times),
+    }
+    signal = sa.Egm.from_dataframe(sa.simulate_ecg(duration=8, fs=FS).ecg.data.assign(**channels))
+    result = signal.measure(stimuli=beats[:4] - 0.2)
+    assert flagged(result, "stimulus_locked") == ("CS 3-4",)
+    assert result.channels["n_activations"].tolist() == [8, 0]
+    assert result.summary["bipolar_voltage_mv"] == pytest.approx(1, rel=0.05)
+    paced_part = sa.Egm.from_dataframe(signal.data.loc[:4]).measure(stimuli=beats[:4] - 0.2)
+    assert paced_part.channels["n_activations"].tolist() == [4, 4]
+
+
+def test_one_huge_deflection_does_not_hide_a_short_tachycardia():
+    beats = 0.1 + 0.16 * np.arange(12)
+    trace = deflections(beats) + deflections(beats[[5]], 9)
+    np.testing.assert_allclose(times_in(egm({"CS 1-2": trace[:2000]}).measure(), "CS 1-2"), beats, atol=0.001)
+
+
+def test_ventricular_far_field_between_flutter_waves_is_left_out():
+    flutter = 0.1 + 0.24 * np.arange(20)
+    result = egm({"CS 1-2": deflections(flutter) + deflections(flutter[::2] + 0.11, 0.8, sd=0.01)}).measure()
+    np.testing.assert_allclose(times_in(result, "CS 1-2"), flutter, atol=0.001)
+    assert not result.summary["dominant_frequency_hz"] > 5  # 8.3 Hz is the highest peak
+    assert flagged(result, "several_deflections") == ("CS 1-2",)
+
+
+def test_beats_that_are_too_small_to_count_are_reported():
+    channels = {
+        "ABL d": deflections(BEATS[:5], 3) + deflections(BEATS[5:], 0.3),
+        "CS 1-2": deflections(BEATS, 3) + deflections(BEATS + 0.16, 0.3),
+    }
+    assert flagged(egm(channels).measure(), "small_deflections") == ("ABL d",)
+
+
+def test_a_step_is_no_recovery():
+    after = TIMES - BEATS[3] - 0.15
+    step = np.where(after >= 0, np.exp(-np.abs(after) / 0.2), 0)
+    trace = deflections(BEATS, 4, sd=0.008) + bumps(BEATS + 0.25, 0.3, 0.03) + step
+    ari = egm({"LV uni": trace}, noise=0.001).measure(stimuli=[]).activations["ari_ms"]
+    np.testing.assert_allclose(ari, 220, atol=4)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".edf"])
+def test_an_unknown_label_beside_catheters_stays_out_of_the_surface_leads(tmp_path, suffix):
+    signal = egm({"II": deflections(BEATS), "RA": deflections(BEATS), "CS 1-2": deflections(BEATS)})
+    back = sa.read(signal.write(tmp_path / f"study{suffix}"))
+    assert back.header["kind"].tolist() == ["surface", "bipolar", "bipolar"]
+
+
 def test_a_catheter_that_sees_both_chambers_keeps_to_one():
     result = egm({"HIS d": deflections(BEATS - 0.16, 1) + deflections(BEATS, -1.3, sd=0.006)}).measure()
     np.testing.assert_allclose(times_in(result, "HIS d"), BEATS - 0.16, atol=0.001)
@@ -238,11 +298,23 @@ def test_workmate_pacing_artefacts_are_not_activations(shared):
     assert result.summary["n_stimuli"] == 7
     assert paced["from_stimulus_ms"].min() > 60
     assert result.summary["cycle_length_ms"] == pytest.approx(670, abs=2)
+    # These show the stimulator's second artefact, of up to 25 mV, and nothing in the three sinus beats.
+    assert {"RA 19-20", "CS 7-8", "CS 5-6"} <= set(flagged(result, "stimulus_locked"))
+    assert result.channels["voltage_mv"].max() < 12
+    assert result.channels.loc[["RA", "RA 3-4"], "n_activations"].tolist() == [3, 10]
 
 
 def test_a_saturated_pacing_channel_has_no_activations(shared):
     with pytest.warns(sa.SignalWarning, match="clipped"):
         result = sa.read(shared / "formats" / "prucka" / "prucka.txt").measure()
-    assert flagged(result, "no_activation") == ("RVa d",)
-    # The next pair rails too; only after the extrastimulus at 3.83 s does its fall outlast the blanking.
-    assert (times_in(result, "RVa") > 3.83).all()
+    assert flagged(result, "no_activation") == ("RVa d", "RVa")
+    # Read off a plot. Those at 1.36 and 3.86 s begin together with a stimulus that this channel hardly shows.
+    seen = [0.17, 0.83, 1.36, 1.87, 2.38, 2.85, 3.35, 3.86]
+    np.testing.assert_allclose(times_in(result, "ABL d"), seen, atol=0.015)
+    assert result.summary["cycle_length_ms"] == pytest.approx(500, abs=20)
+    assert np.isnan(result.channels.loc["ABL", "cycle_length_ms"])
+
+
+def test_every_node_of_a_reentry_has_its_cycle_length(shared):
+    result = sa.read(shared / "formats" / "igb" / "phie_recovery_256.igb").measure()
+    np.testing.assert_allclose(result.channels["cycle_length_ms"], 160, atol=8)
