@@ -103,6 +103,15 @@ def test_what_the_page_does_not_say_is_asked_for(read):
     assert_true(read(content, trace_names=",".join(TWELVE), paper_speed=25))
 
 
+def test_other_leads_keep_the_order_of_the_page(tmp_path):
+    import signalplot
+
+    names = ["MLII", "chest", "back", "neck"]
+    ecg = sa.Ecg.from_array(np.tile(truth("II", np.arange(2500) / 250), (4, 1)).T, 250, names)
+    signalplot.save(signalplot.ecg.plot_paper(ecg), tmp_path / "page.pdf")
+    assert list(sa.read(tmp_path / "page.pdf").data) == names
+
+
 def test_a_row_in_one_line_is_cut_without_its_joins(read):
     assert_true(read(document([footer(), *drawing(joined=True)])), lost=5)
 

@@ -28,7 +28,7 @@ class Strip(NamedTuple):
 
 
 def _standard(text: str) -> str | None:
-    return standard_lead(_RHYTHM.sub("", text))
+    return standard_lead(_RHYTHM.sub("", text).strip().removeprefix("-"))
 
 
 def _lead(text: str) -> tuple[str, bool]:
@@ -97,6 +97,7 @@ def labelled_strips(traces: list[Trace], phrases: list[Phrase], any_name: bool, 
     if not pairs:
         return []
     strips = [strip for index, label in pairs.items() for strip in _cut(traces[index], label, free)]
+    strips.sort(key=lambda strip: -strip.row)  # as the page is read; `timeline` orders the columns
     if len(pairs) < len(traces):
         warn(f"{path}: {len(traces) - len(pairs)} traces have no lead name beside them and were left out")
     if missing := {_lead(label.text)[0] for label in free} - {strip.lead for strip in strips}:

@@ -59,10 +59,12 @@ def _columns(curves: list[Curve]) -> tuple[list[list[Curve]], list[Curve]]:
     short = [curve for curve, span in zip(curves, spans, strict=True) if span < 0.7 * max(spans)]
     long = [curve for curve, span in zip(curves, spans, strict=True) if span >= 0.7 * max(spans)]
     columns: list[list[Curve]] = []
+    place = {id(curve): at for at, curve in enumerate(curves)}
     for curve in sorted(short or long, key=lambda curve: curve.times[0]):
         if not columns or curve.times[0] > _end(columns[-1]) - 0.1:
             columns.append([])
         columns[-1].append(curve)
+    columns = [sorted(column, key=lambda curve: place[id(curve)]) for column in columns]
     return (columns, long if short else []) if len(columns) > 1 else ([curves], [])
 
 
@@ -95,7 +97,7 @@ def arranged(curves: list[Curve], simultaneous: bool, path: Path) -> tuple[list[
             "beats), so only the rhythm strips were read"
         )
         return rhythm, f"{len(rhythm)}x1"
-    return rhythm + short, layout
+    return short + rhythm, layout
 
 
 def appended(earlier: list[Curve], page: list[Curve]) -> tuple[list[Curve], bool]:
@@ -106,7 +108,7 @@ def appended(earlier: list[Curve], page: list[Curve]) -> tuple[list[Curve], bool
 
 
 def resampled(curves: list[Curve], fs: float, path: Path) -> dict[str, Floats]:
-    """Each lead at an even rate. Of a lead drawn twice at one time, the longer strip is kept."""
+    """Each lead at an even rate, in the order given. Of two strips of one time, the longer is kept."""
     count = int(_end(curves) * fs + 0.3) + 1
     if count * len(curves) > MAX_SAMPLES:
         raise FormatError(f"{path} would give {count:,} samples a lead: check fs= and paper_speed=")
@@ -117,7 +119,7 @@ def resampled(curves: list[Curve], fs: float, path: Path) -> dict[str, Floats]:
         if held is not values and _correlation(held, values) < 0.8:
             warn(f"{path} has several different strips of lead {curve.lead}; only one was read")
         np.copyto(held, values, where=np.isnan(held))
-    return leads
+    return {curve.lead: leads[curve.lead] for curve in curves}
 
 
 def point_rate(curves: list[Curve]) -> float:
