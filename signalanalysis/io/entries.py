@@ -13,8 +13,7 @@ from signalanalysis.core.output import STAGING_PREFIX, spreadsheet_text
 from signalanalysis.core.recording import Annotation, Recording
 from signalanalysis.io.format import Option
 from signalanalysis.io.marks import annotation_at, annotations_of, group_of
-from signalanalysis.io.sel import is_sel, read_sel, write_sel
-from signalanalysis.io.text import read_text
+from signalanalysis.io.sel import is_sel, read_free_text, read_sel, write_sel
 
 FORMAT_VERSION = 1
 ENTRIES_OPTION = Option("entries", "file for the annotations, beside the signal: csv, sel or none")
@@ -87,7 +86,7 @@ def _write_entries(recording: Recording, path: Path) -> None:
 
 def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:
     """Read our table of entries, or the one that Epycon writes for a DLog."""
-    text = read_text(path, encoding)
+    text = read_free_text(path, encoding)
     if found := re.search(r"^.*\bgroup\b.*\b(text|annotation)\b", text[:4096], re.I | re.M):
         text = text[found.start() :]  # a spreadsheet's "sep=" line or a title may come first
     separator = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet saves with its locale's
@@ -130,7 +129,7 @@ def _epycon_entry(cells: dict[str, str]) -> Annotation:
     return annotation_at(3600 * hours + 60 * minutes + seconds, cells["group"].strip(), cells["annotation"])
 
 
-def with_side_file(recording: Recording, signal_path: Path) -> Recording:
+def with_side_file(recording: Recording, signal_path: Path, encoding: str | None = None) -> Recording:
     """The recording with the annotations of the side file beside `signal_path`, if there is one."""
     found = [path for kind in _SUFFIXES if (path := side_file(signal_path, kind)).is_file()]
     if not found:
@@ -140,10 +139,10 @@ def with_side_file(recording: Recording, signal_path: Path) -> Recording:
             f"{signal_path} has two files of annotations: {found[0].name} is read and {found[1].name} is not"
         )
     if found[0].suffix == ".sel":
-        selection = read_sel(found[0])
+        selection = read_sel(found[0], encoding)
         annotations = annotations_of(selection.marks, recording, selection.fs or recording.fs)
     else:
-        annotations = read_entries(found[0])
+        annotations = read_entries(found[0], encoding)
     files = [*recording.meta.get("files", [str(signal_path)]), str(found[0])]
     return replace(
         recording, annotations=[*recording.annotations, *annotations], meta={**recording.meta, "files": files}

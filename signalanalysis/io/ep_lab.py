@@ -12,7 +12,7 @@ from signalanalysis.core.leads import channel_name, standard_lead
 def lab_kind(label: str, unit: str = "mV") -> Kind:
     """What a channel records. In a lab, a voltage that is no surface lead comes from a catheter."""
     kind = kind_of(label, unit)
-    if kind != "surface" or standard_lead(label) or re.match("ecg|ekg", label, re.I):
+    if kind != "surface" or standard_lead(label.removeprefix("-")) or re.match("ecg|ekg", label, re.I):
         return kind
     return "unipolar" if "uni" in label.lower() else "bipolar"
 
@@ -32,7 +32,10 @@ def quantity(text: str | None) -> tuple[float | None, str]:
 def hertz(text: str | None) -> float | None:
     """A frequency above zero from a value such as ``100Hz`` or ``1 kHz``."""
     value, unit = quantity(text)
-    return value * (1000 if unit.lower().startswith("khz") else 1) if value else None
+    if unit.lower().startswith("khz"):
+        return value * 1000 if value else None
+    # 2,000 may be two or two thousand.
+    return value if value and not re.match(r"\s*[1-9]\d?[.,]\d{3}(?!\d)", text or "") else None
 
 
 def count_of(text: str | None) -> int | None:

@@ -8,7 +8,7 @@ from signalanalysis.core.errors import FormatError, warn
 from signalanalysis.core.leads import printed_name
 from signalanalysis.core.recording import Recording
 from signalanalysis.io.marks import Mark, marks_of
-from signalanalysis.io.text import read_text
+from signalanalysis.io.text import decode, encoding_of, read_bytes
 
 _RATE = "%SAMPLING_FREQ [Hz]:"
 _STRUCTURE = (
@@ -56,9 +56,17 @@ def write_sel(recording: Recording, path: Path, signal_name: str) -> None:
     path.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace", newline="\r\n")
 
 
+def read_free_text(path: Path, encoding: str | None) -> str:
+    """The text of a side file. Notes have no words that tell their code page, so a guess is reported."""
+    content = read_bytes(path)
+    if encoding is None and not (guess := encoding_of(content)).startswith("utf"):
+        warn(f"{path} is not UTF-8 and is read as {guess}: save it as UTF-8 if its text comes out wrong")
+    return decode(content, encoding, path)
+
+
 def read_sel(path: Path, encoding: str | None = None) -> Selection:
     """Read a SEL file. A line that is no mark is left out, with a warning."""
-    text = read_text(path, encoding)
+    text = read_free_text(path, encoding)
     if not any(line.lstrip().startswith("%") for line in text[:4096].split("\n")):
         raise FormatError(f"{path} is not a SEL file, as it has no header lines with %: move it away")
     fs, marks, unreadable = None, [], []

@@ -5,7 +5,7 @@ import numpy as np
 FORMAT_VERSION = 1
 #: Root attribute with `FORMAT_VERSION`; only our files have it.
 VERSION_ATTRIBUTE = "signalanalysis_format"
-#: Dataset with JSON for what SignalPlant has no field for: exact rate and names, kinds, filters.
+#: Dataset with JSON for what SignalPlant has no field for: exact rate and names, kinds, filters, flags.
 HEADER_DATASET = "signalanalysis_header"
 CHANNEL_FIELDS = ("name", "label", "kind", "highpass_hz", "lowpass_hz", "colour")
 

@@ -36,6 +36,20 @@ def test_real_edf(real):
     assert ecg.annotations[["time", "text"]].to_numpy().tolist() == expected["annotations"]
     assert ecg.meta["recorded_at"].startswith("2020-01-24T04:05:56.39")
     assert ecg.meta["patient"] == {"birth_date": "1998-01-20"}
+    assert ecg.measure().summary["n_beats"] == 0  # it is an EEG
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        {"Fp1-A2": "other", "C3-C4": "other", "Cz": "other", "T3": "other", "ECG": "surface"},
+        {"C3-C4": "bipolar", "CS 1-2": "bipolar", "V1": "surface"},
+    ],
+)
+def test_scalp_channels_are_not_the_hearts(tmp_path, kinds):
+    signals = [edfio.EdfSignal(np.arange(100.0), 100, label=name, physical_dimension="uV") for name in kinds]
+    edfio.Edf(signals).write(tmp_path / "x.edf")
+    assert sa.read(tmp_path / "x.edf").header["kind"].to_dict() == kinds
 
 
 def test_real_ishne(real):

@@ -175,6 +175,20 @@ def test_prucka_from_either_file_in_any_case_and_with_decimal_commas(tmp_path):
     assert kinds == [("bipolar", "mV"), ("bipolar", "mV"), ("other", "mmHg")]
 
 
+def test_prucka_description_does_not_carry_the_name_into_outputs(tmp_path):
+    sample = prucka.write(tmp_path)
+    rewritten(tmp_path / "case.inf", lambda text: text.replace("Baseline", "Mr Sample 12345678, VT 320"))
+    assert sa.read(sample.path).comments == ["Mr [removed] [removed], VT 320"]
+
+
+@pytest.mark.parametrize("rate", ["1,953", "2.000"])
+def test_a_rate_with_a_thousands_mark_is_asked_for(tmp_path, rate):
+    sample = prucka.write(tmp_path)
+    rewritten(tmp_path / "case.inf", lambda text: text.replace("977", rate))
+    with pytest.raises(sa.SignalError, match="fs"):
+        sa.read(sample.path)
+
+
 def test_prucka_binary(tmp_path):
     sample = prucka.write(tmp_path)
     sample.path.unlink()

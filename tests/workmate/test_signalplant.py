@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import signalanalysis as sa
 from signalanalysis.core.channels import Channel
+from signalanalysis.core.errors import Flag
 from signalanalysis.core.recording import Annotation, Recording
 from signalanalysis.io.registry import open_recording, write_recording
 from tests.samples.signalplant import MICROVOLTS, write_hdf5
@@ -34,6 +35,11 @@ def test_reads_back_equal(recording, tmp_path):
     assert (back.fs, back.start_time) == (2000, 0.1)
     assert back.channels == tuple(replace(c, gain=1.0, digital=False) for c in part.channels)
     assert [mark._replace(time=round(mark.time, 9)) for mark in back.annotations] == MARKS[1:]
+
+
+def test_findings_of_the_reader_are_kept(recording, tmp_path):
+    flags = (Flag("coarse_traces", "Few points.", ("LII",)), Flag("normalised", "Not mV."))
+    assert open_recording(write_recording(replace(recording, flags=flags), tmp_path / "x.h5")).flags == flags
 
 
 def test_many_chunks_baselines_and_an_odd_rate(tmp_path):
@@ -157,7 +163,7 @@ def test_marks_made_in_signalplant_join_those_in_the_file(tmp_path):
     path = write_hdf5(tmp_path / "x.h5", marks=[(100, 100, "NOTE", 1, "II", "His")])
     lines = ["%SignalPlant ver.:1.2.1.22", "%SAMPLING_FREQ [Hz]:2000,0", "0\t100\t100\tNOTE\t0\t1\t%II\tHis"]
     lines += ["1\t200\t300\t0\t0.00000\t12\t%C 7-8\t10 µV\tlate", "", "broken"]
-    (tmp_path / "x.sel").write_bytes("\r\n".join(lines).encode("cp1252"))
+    (tmp_path / "x.sel").write_bytes("\r\n".join(lines).encode())
     for given in (path, tmp_path / "x.sel"):
         with pytest.warns(sa.SignalWarning, match="from line 6"):
             assert list(open_recording(given).annotations) == [
@@ -171,10 +177,23 @@ def test_entries_as_a_spreadsheet_saves_them(tmp_path):
     path = write_hdf5(tmp_path / "x.h5")
     table = "sep=;\r\nTime;Group;Channel;Text;entries_version\r\n0,1;NOTE;1,0;10 µV;{}\r\n;;;;\r\n"
     (tmp_path / "x.entries.csv").write_bytes(table.format("1,0").encode("cp1252"))
-    assert list(open_recording(path).annotations) == [Annotation(0.1, '"', 3, 1, 0, "10 µV")]
+    with pytest.warns(sa.SignalWarning, match="read as cp1252"):
+        assert list(open_recording(path).annotations) == [Annotation(0.1, '"', 3, 1, 0, "10 µV")]
     (tmp_path / "x.entries.csv").write_text(table.format(2))
     with pytest.raises(sa.SignalError, match="version 2"):
         sa.read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("x.entries.csv", "time,group,text\n0.1,NOTE,síň\n"), ("x.sel", "%\n1\t9\t9\tNOTE\t1\t0\tII\tsíň\n")],
+)
+def test_a_guessed_code_page_is_reported_and_can_be_given(tmp_path, name, text):
+    path = write_hdf5(tmp_path / "x.h5")
+    (tmp_path / name).write_bytes(text.encode("cp1250"))
+    with pytest.warns(sa.SignalWarning, match="not UTF-8"):
+        sa.read(path)
+    assert sa.read(path, encoding="cp1250").annotations["text"].tolist() == ["síň"]
 
 
 def test_a_damaged_heap_of_strings_is_an_error_and_not_a_hang(tmp_path):

@@ -23,6 +23,8 @@ from signalanalysis.io.format import Option, Probe, Reader
 MAX_GAP_VALUES = 2**27
 _BLOCK_BYTES = 2**24
 _ANNOTATIONS = b"EDF Annotations"
+# Scalp electrodes, alone or against a reference. C3 and the like also name chest leads and splines.
+_SCALP = re.compile(r"(?:(Fp|AF|F|FC|FT|CP|TP|PO|O|[CP](?=z))|[CPT])(?:z|\d\d?)(?:[ :-]+\w+)?\.*", re.I)
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def _open(path: Path, units: str | None = None, signal_rate: float | None = None
     recording = Recording(
         fs,
         int(starts[-1]) + length,
-        tuple(_channel(signal, units, path) for signal in signals),
+        _without_eeg([_channel(signal, units, path) for signal in signals]),
         _fetcher(layout, list(chosen), starts, length),
         meta=meta,
         annotations=[Annotation(note.onset, text=note.text) for note in notes],
@@ -146,6 +148,13 @@ def _channel(signal: Any, units: str | None, path: Path) -> Channel:
         highpass_hz=resting.number(cutoffs.get("HP")),
         lowpass_hz=resting.number(cutoffs.get("LP")),
     )
+
+
+def _without_eeg(channels: list[Channel]) -> tuple[Channel, ...]:
+    """Scalp channels as of the kind "other", so that no heartbeat is sought in them."""
+    matches = [_SCALP.fullmatch(channel.name) for channel in channels]
+    eeg = any(match and match[1] for match in matches)
+    return tuple(replace(c, kind="other") if eeg and m else c for c, m in zip(channels, matches, strict=True))
 
 
 def _record_starts(layout: _Layout, fs: float, length: int, width: int) -> Ints:

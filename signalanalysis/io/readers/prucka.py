@@ -15,6 +15,7 @@ from signalanalysis.io.ep_lab import clipping_flags, count_of, hertz, lab_kind, 
 from signalanalysis.io.format import Probe, Reader, choose_rate
 from signalanalysis.io.tables.body import check_row_count, read_table
 from signalanalysis.io.text import ENCODING, read_text
+from signalanalysis.io.workmate.patient import without_identifiers
 
 _SAMPLE_SUFFIXES = (".txt", ".bin")
 _LIST_HEADING = re.compile(r"^\W*Channel\s+Number\W+Channel\s+Label.*\n", re.M | re.I)
@@ -104,7 +105,7 @@ def _described(settings: dict[str, str]) -> dict[str, Any]:
     if name := settings.get("patient"):
         meta["patient"] = {"name": name}
     if description := settings.get("description"):
-        meta["comments"] = [description]
+        meta["comments"] = [without_identifiers(description, meta.get("patient", {}))]
     # The date follows the locale. With slashes and a 24-hour clock, 1/2 could be either way round.
     start, readings = " ".join(settings.get("start time", "").split()), set()
     for form in ("%m/%d/%Y %I:%M:%S %p", "%m/%d/%Y %X", "%d/%m/%Y %X", "%d.%m.%Y %X", "%Y-%m-%d %X"):

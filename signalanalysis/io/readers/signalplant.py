@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from signalanalysis.core.arrays import Numbers
-from signalanalysis.core.channels import Channel, Kind, kind_of
-from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, warn
-from signalanalysis.core.leads import standard_lead
+from signalanalysis.core.channels import Channel, Kind
+from signalanalysis.core.errors import Flag, FormatError, MissingFileError, OptionError, warn
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.units import millivolts_per
 from signalanalysis.io import signalplant as layout
 from signalanalysis.io.entries import side_file, with_side_file
+from signalanalysis.io.ep_lab import lab_kind
 from signalanalysis.io.format import Option, Probe, Reader, choose_rate
 from signalanalysis.io.marks import Mark, annotations_of
 from signalanalysis.io.safe_hdf5 import dataset_in, open_hdf5
@@ -69,11 +69,8 @@ def _units(path: Path, stated: list[str], given: str | None, mislabelled: bool) 
 
 
 def _epycon_kind(label: str, unit: str) -> Kind:
-    """In a WorkMate study, a voltage that is no standard lead comes from a catheter."""
-    if label.startswith(("u+", "u-")):
-        return "unipolar"
-    kind = kind_of(label, unit)
-    return "bipolar" if kind == "surface" and not standard_lead(label) else kind
+    """Epycon marks the inputs of a bipolar trace, whatever its label."""
+    return "unipolar" if label.startswith(("u+", "u-")) else lab_kind(label, unit)
 
 
 def _fork_meta(attributes: Any) -> dict[str, Any]:
@@ -176,12 +173,13 @@ def _open(
         raise FormatError(f"{path} is damaged: its sampling rate is {rate} Hz; pass fs= (--fs)")
     meta = {**meta, "files": [str(path)]}
     recording = Recording(rate, n_samples, tuple(channels), fetch, header.get("start_time", 0.0), meta)
-    recording = replace(recording, annotations=annotations_of(marks, recording, rate))
+    flags = tuple(Flag(f["code"], f["message"], tuple(f["leads"])) for f in header.get("flags", ()))
+    recording = replace(recording, annotations=annotations_of(marks, recording, rate), flags=flags)
     sel = Path(sel_file).expanduser() if sel_file else side_file(path, "sel")
     if sel_file or sel.is_file():
         # The original Epycon cuts the times in its SEL files to whole seconds.
         return _with_selection(recording, marks, sel, 1.0 if original else 0.0, encoding)
-    return recording if marks else with_side_file(recording, path)
+    return recording if marks else with_side_file(recording, path, encoding)
 
 
 READER = Reader(

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,7 @@ def _header(recording: Recording, names: list[str], identifiers: bool) -> bytes:
         "start_time": recording.start_time,
         "stored_names": names,
         "channels": [{key: getattr(c, key) for key in layout.CHANNEL_FIELDS} for c in recording.channels],
+        "flags": [asdict(flag) for flag in recording.flags],
         "meta": {key: recording.meta[key] for key in kept if key in recording.meta},
     }
     return json.dumps(header, default=lambda v: v.item() if isinstance(v, np.generic) else str(v)).encode()
