@@ -3,8 +3,8 @@
     python -m benchmarks.workmate [--size-mb 4000] [--folder SCRATCH] [--cpu-time]
 
 The scratch folder needs four times the study's size. Files are in the page cache on both sides of a ratio,
-which is the hardest case for the converter: on a slow disk both wait for the disk alike. HDF5 is
-written by a second thread while the first reads, so its time on the clock is below its CPU time.
+which is the hardest case for the converter: on a slow disk both wait for the disk alike. Two threads
+read while a third writes the HDF5, so its time on the clock is below its CPU time.
 """
 
 import argparse

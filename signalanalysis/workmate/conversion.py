@@ -19,6 +19,7 @@ from signalanalysis.io.workmate.folder import StudyFolder
 from signalanalysis.workmate.archive import FoundStudy, find_studies, output_name
 from signalanalysis.workmate.config import read_config
 from signalanalysis.workmate.outputs import SUMMARY_NAME, Outputs, outputs_in
+from signalanalysis.workmate.read_ahead import read_ahead
 from signalanalysis.workmate.selection import chosen_traces, keeps_group
 from signalanalysis.workmate.settings import SUFFIXES, Settings, settings_from
 from signalanalysis.workmate.timeline import PlacedEntry, Timeline
@@ -194,13 +195,14 @@ class _Job:
         description = _description(recording, settings) | {"entries_format": side, "marks": pinned}
         if outputs.is_finished(target.name, description):
             return Outcome(dlog.path, "skipped", target)
-        signal = self._watched(recording if pinned else replace(recording, annotations=()), dlog.data_size)
-        with outputs.writing(
-            target.name, description | {"study_time": timeline.study_time(dlog.start_ms)}
-        ) as path:
+        description["study_time"] = timeline.study_time(dlog.start_ms)
+        signal = recording if pinned else replace(recording, annotations=())
+        with outputs.writing(target.name, description) as path, read_ahead(signal) as signal:
             if side != "none":
                 side_files.write_side_file(recording, path, side)
-            find_writer(path).write(signal, path, identifiers=settings.identifiers)
+            find_writer(path).write(
+                self._watched(signal, dlog.data_size), path, identifiers=settings.identifiers
+            )
         return Outcome(dlog.path, "converted", target)
 
     def _watched(self, recording: Recording, size: int) -> Recording:
