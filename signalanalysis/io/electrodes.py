@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from signalanalysis.core.errors import FormatError, MissingFileError, warn
+from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, warn
 from signalanalysis.core.leads import ELECTRODES
 from signalanalysis.io.text import read_text
 
@@ -22,6 +22,8 @@ def read_electrode_nodes(path: str | os.PathLike[str]) -> dict[str, int]:
 
     Names decide where the file has them (``nV1``, ``v1``, ``C1``); otherwise that order does.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"electrode_file must be the path of a file, not a {type(path).__name__}")
     path = Path(path).expanduser()
     if not path.is_file():
         raise MissingFileError(f"the electrode file {path} does not exist")

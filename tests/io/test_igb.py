@@ -220,3 +220,11 @@ def test_real_files(shared):
         assert_allclose([values.min(), values.max()], facts["min_max_mv"], rtol=0, atol=1e-6)
         for node, first in facts["first5_mv"].items():
             assert_allclose(values[:5, recording.names.index(node)], first, rtol=0, atol=1e-7)
+
+
+def test_nodes_from_loadtxt_and_a_step_in_ms(tmp_path):
+    path = igb_file(tmp_path / "phie.igb", VALUES)
+    assert_array_equal(sa.read(path, nodes=np.array([3.0, 1.0])).data, VALUES[:, [3, 1]])
+    with pytest.warns(sa.SignalWarning) as caught:
+        sa.read(path, nodes=1, dt=2)
+    assert "for 2 ms pass 0.002" in str(caught[0].message)

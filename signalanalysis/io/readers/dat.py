@@ -86,6 +86,11 @@ def _name_columns(table: Table) -> tuple[Flag, ...]:
     """Give the table its usual headings and drop its further columns; flag it if the leads do not fit."""
     kinds = table.layout.kinds
     first = next(column for column, kind in enumerate(kinds) if kind != "missing")
+    if len(kinds) - first >= _WIDTH and obeys_einthoven(table, range(first, first + 6)):
+        raise FormatError(
+            f"{table.source} starts with the limb leads, and a DAT table with time: add a row of headings, "
+            "or read it with format='csv' and fs= (--format csv --fs)"
+        )
     if len(kinds) - first < _WIDTH:
         raise FormatError(
             f"{table.source} has {len(kinds) - first} columns, and a DAT table has time and the 12 leads: "

@@ -22,6 +22,7 @@ from signalanalysis.io.igb_file import IgbFile, header_fields
 #: Up to this many nodes are an electrode grid, and load without being chosen. More are a mesh.
 MAX_GRID_NODES = 4096
 MAX_CHOSEN_NODES = 100_000
+_LONGEST_STEP_S = 0.1
 _RESTING_MV = (-110, -50)
 
 
@@ -87,6 +88,8 @@ def _time_axis(igb: IgbFile, fs: float | None, dt: float | None) -> tuple[float,
         raise OptionError(f"{igb.path}: give dt or fs, not both")
     if dt is not None:
         fs = 1 / positive_number(dt, "dt (seconds)", str(igb.path))
+        if dt >= _LONGEST_STEP_S:
+            warn(f"{igb.path}: dt={dt:g} is in seconds and gives {fs:g} Hz; for {dt:g} ms pass {dt / 1000:g}")
     elif fs is None and stated and not igb.fields.get("unites_t"):
         warn(f"{igb.path} states no unit of time; ms is assumed (dt= overrides it, in seconds)")
     option = "fs" if fs is not None and dt is None else "dt"
@@ -135,7 +138,9 @@ def _node_list(nodes: Iterable[int] | int | str, path: Path) -> list[int]:
                     raise ValueError(part)
                 chosen += span[: MAX_CHOSEN_NODES + 1]
         else:
-            chosen = [operator.index(node) for node in (nodes if isinstance(nodes, Iterable) else [nodes])]
+            listed = nodes if isinstance(nodes, Iterable) else [nodes]
+            # numpy.loadtxt gives floats.
+            chosen = [int(n) if isinstance(n, float) and n % 1 == 0 else operator.index(n) for n in listed]
     except (TypeError, ValueError):
         raise OptionError(f"{path}: nodes takes whole numbers, such as [0, 5] or '0,5,10-19'") from None
     if not 0 < len(chosen) <= MAX_CHOSEN_NODES:

@@ -29,6 +29,7 @@ _CLOCK = re.compile(
     r" ?([AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d|[\d/]{8,10})?\]?",
     re.I,
 )
+_DURATION = re.compile(r"(-?\d+(?:\.\d+)?(?:e[+-]\d+)?) secs?")  # as MATLAB writes a timetable's times
 _PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": None, "\x1a": None})
 _PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # East Asian full-width forms
 _BROKEN_CELL = re.compile(r'(?:^|(?<=[,;\t|]))"[^"\n]{0,200}(?:\n[^"\n]{0,200}){1,3}"(?=[,;\t|]|$)', re.M)
@@ -65,7 +66,7 @@ def kind_of_cell(cell: str) -> CellKind:
         return "missing"
     if len(cell) < 400 and _NUMBER.fullmatch(cell):
         return "number"
-    if _CLOCK.fullmatch(cell):
+    if _CLOCK.fullmatch(cell) or _DURATION.fullmatch(cell):
         return "clock"
     return "other" if cell[0] in "0123456789+-." else "word"
 
@@ -98,6 +99,8 @@ def seconds_of(cell: str) -> float:
     if not match:
         if cell in MISSING:
             return math.nan
+        if duration := _DURATION.fullmatch(cell):
+            return float(duration[1])
         raise ValueError(cell)
     hours, minutes, seconds, fraction, half = match.groups()
     hour = int(hours or 0)

@@ -20,7 +20,7 @@ _COUNTER = re.compile(
 _COUNTS = {"adu", "adc", "count", "counts", "lsb", "raw", "digits", "adc units"}
 _OTHER_UNITS = {"mmhg", "kpa", "%", "bpm", "ohm", "ma", "g", "°c", "mm", "nu", "au", "a.u.", "hh:mm:ss.mmm"}
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)\.?")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)[._]?")
 _CAMEL = re.compile(r"(.*[a-z])(Ms|Us|Ns|Sec|Seconds)")
 _STATED_RATE = re.compile(
     r"\b(?:sampl\w*[ _-]?(?:rate|freq\w*)|fs|srate|abtastrate)\W{0,4}(k?hz)?\W{0,8}(\d+(?:[.,]\d+)?) ?(khz)?",
@@ -101,6 +101,14 @@ def familiar_cells(cells: Sequence[str]) -> int:
     """How many of a row's cells name a standard lead, a time or a sample number."""
     headings = (heading_of(cell) for cell in cells if cell)
     return sum(heading.role != "signal" or bool(standard_lead(heading.name)) for heading in headings)
+
+
+def are_placeholders(names: Sequence[str]) -> bool:
+    """Whether they are what R, MATLAB or Excel calls columns without a name: ``V1``, ``V2`` ... ``V12``."""
+    stem = re.fullmatch(r"(V|X|Var|Column ?)1", names[0]) if names else None
+    if not stem or list(names) != [f"{stem[1]}{number + 1}" for number in range(len(names))]:
+        return False
+    return len(names) > (9 if stem[1] == "V" else 1)  # V1 to V9 are chest leads
 
 
 def stated_rate(titles: Sequence[str]) -> float | None:

@@ -9,7 +9,13 @@ from pathlib import Path
 from signalanalysis.core.errors import FormatError, OptionError, warn
 from signalanalysis.io.format import Option, Probe
 from signalanalysis.io.tables.cells import SPACES, CellKind, kind_of_cell, lines_of, may_be_grouped, split
-from signalanalysis.io.tables.headings import Heading, familiar_cells, heading_of, known_unit
+from signalanalysis.io.tables.headings import (
+    Heading,
+    are_placeholders,
+    familiar_cells,
+    heading_of,
+    known_unit,
+)
 from signalanalysis.io.text import decode
 
 SEPARATOR = Option("separator", "character between the cells, or tab or space")
@@ -225,7 +231,9 @@ def _numbers_columns(cells: Sequence[str], next_cells: Sequence[str]) -> bool:
     if not all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells[indexed:]):
         return False
     numbers = [int(cell) for cell in cells[indexed:]]
-    if numbers == list(range(len(numbers))) and (indexed or len(cells) > 4):
+    # Leads that start at exactly 1 and 2 do not go on with the long decimals that pandas writes.
+    long = len(cells) > 1 and all(re.search(r"[.,](?:\d{5}|0$)", cell) for cell in next_cells)
+    if numbers == list(range(len(numbers))) and (indexed or len(cells) > 4 or long):
         return True
     decimals = all("." in cell or "," in cell for cell in next_cells[indexed:])
     return len(cells) > 2 and decimals and numbers == sorted(set(numbers))
@@ -297,10 +305,8 @@ def _with_headings(layout: Layout, above: Sequence[str], row_names: bool, source
             )
     chosen = max(candidates)[1] if candidates else -1
     names = rows[chosen] if candidates else []
-    if names[:2] == ["0", "1"] or names[:3] in (
-        ["", "0"],
-        ["", "0", "1"],
-    ):  # pandas' default, which names nothing
+    numbered = names[:2] == ["0", "1"] or names[:3] in (["", "0"], ["", "0", "1"])  # pandas' default
+    if numbered or (names and are_placeholders(names if names[0] else names[1:])):
         names = [] if names[0] else ["index"]
     units = next((cells for cells in rows[chosen + 1 :] if is_units(cells) and spans(cells)), [])
     width = max(len(layout.kinds), len(names))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from signalanalysis.core.arrays import Numbers
+from signalanalysis.core.arrays import Floats, Numbers
 from signalanalysis.core.channels import Channel, catheter_of, kind_of
 from signalanalysis.core.errors import Flag, FormatError, OptionError, warn
 from signalanalysis.core.leads import LIMB_LEADS, TWELVE_LEADS, standard_lead
@@ -21,6 +21,7 @@ from signalanalysis.io.tables.headings import is_counts, stated_unit
 #: The peak-to-peak sizes at which values can be in one unit only. Between them we ask.
 _SIZES = {"V": (2e-4, 8e-3), "mV": (0.05, 30.0), "uV": (200.0, 20_000.0)}
 _JUDGED_ROWS = 200_000
+_MOST_CODES = 10
 _BOOKKEEPING = re.compile(
     r"(.*[ _])?id|label|class|annotation|event|status|quality|flag|hr|rr|heart.?rate", re.I
 )
@@ -83,8 +84,11 @@ def labelled_recording(table: Table, axis: Axis, units: str | None, gain: float 
     stated = [common if heading.unit is None else heading.unit for heading in headings]
     # Beside stated voltages, a bare heading that names no lead is a marker or the like.
     bare = ("surface",) if any(millivolts_per(unit or "") for unit in stated) else ()
+    has_leads = sum(bool(standard_lead(name)) for name in names) >= 3
     for i, name in enumerate(names):
-        if stated[i] is None and _BOOKKEEPING.fullmatch(name):
+        if stated[i] is None and (
+            _BOOKKEEPING.fullmatch(name) or (has_leads and _is_code(name, table.values[:, columns[i]]))
+        ):
             stated[i] = ""
         elif stated[i] is None and not standard_lead(name) and kind_of(name, "mV") in ("other", *bare):
             stated[i] = None if bare and units else ""
@@ -123,6 +127,14 @@ def labelled_recording(table: Table, axis: Axis, units: str | None, gain: float 
             channel = replace(channel, kind="bipolar")
         channels.append(channel)
     return recording_of(table, axis, columns, channels, flags=flags)
+
+
+def _is_code(name: str, values: Floats) -> bool:
+    """Whether a column beside the leads holds an age, a class or a marker: a few whole numbers."""
+    if standard_lead(name) or kind_of(name, "mV") != "surface" or _ELECTRODE_PAIR.fullmatch(name):
+        return False
+    seen = np.unique(values[:_JUDGED_ROWS])
+    return len(seen) <= _MOST_CODES < len(values) / 10 and not (seen % 1 > 0).any()
 
 
 def _inferred_unit(table: Table, columns: Sequence[int], surface: bool) -> str:
