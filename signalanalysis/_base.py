@@ -20,6 +20,7 @@ from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import LIMB_LEADS
 from signalanalysis.core.recording import Recording
 from signalanalysis.io.registry import write_recording
+from signalanalysis.io.user_frames import recording_of_frame, time_indexed, values_of
 from signalanalysis.io.wfdb_comments import comments_with_row
 
 _FINGERPRINT_VALUES = 200_000  # a larger frame is sampled, so that looking up a result stays cheap
@@ -70,14 +71,18 @@ class SignalBase:
         """The recording as it stands now: users may have changed `data`, `meta` or `annotations`."""
         recording = self._recording
         if self._data is not None and not self._data.empty:
-            recording = (
-                frames.with_frame(recording, self._data) if recording else frames.from_frame(self._data)
-            )
+            recording = self._holding(time_indexed(self._data))
         elif recording is None or self._data is not None:
             raise OptionError("the signal holds no data: read a file, or set .data")
         if self._annotations is not None:
             recording = replace(recording, annotations=frames.annotations_from(self._annotations))
         return replace(recording, meta=self.meta)
+
+    def _holding(self, frame: pd.DataFrame) -> Recording:
+        if self._recording is None:
+            return recording_of_frame(frame, None)
+        numbers = pd.DataFrame(values_of(frame), frame.index, frame.columns, copy=False)
+        return frames.with_frame(self._recording, numbers)
 
     def _derived(self, recording: Recording) -> Self:
         """A signal like this one with other samples."""
@@ -101,12 +106,25 @@ class SignalBase:
         cls, samples: ArrayLike, fs: float, channels: Sequence[str] | None = None, *, units: str = "mV"
     ) -> Self:
         """Make a signal from an array of samples x channels, at `fs` Hz."""
+        if channels is None and isinstance(samples, pd.DataFrame):
+            return cls.from_dataframe(samples, fs, units=units)
         return cls._from_recording(cls._typed(frames.from_array(samples, fs, channels, units)))
 
     @classmethod
     def from_dataframe(cls, frame: pd.DataFrame, fs: float | None = None, *, units: str = "mV") -> Self:
-        """Make a signal from a frame with a column for each channel."""
-        return cls._from_recording(cls._typed(frames.from_frame(frame, fs, units)))
+        """Make a signal from a frame with a column for each channel.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            Time is its index or a column, in seconds. Headings may state other units, as in a CSV file:
+            ``time (ms)``, ``I [uV]``.
+        fs : float, optional
+            Sampling rate in Hz, in place of the frame's times.
+        units : {"V", "mV", "uV", "nV"}
+            Unit of the columns that state none.
+        """
+        return cls._from_recording(cls._typed(recording_of_frame(frame, fs, units)))
 
     @classmethod
     def _typed(cls, recording: Recording) -> Recording:
@@ -135,13 +153,7 @@ class SignalBase:
         if self._data is None or len(self._data) < 2:
             return self._current().fs
         if self._rate is None or self._rate[0] is not self._data.index:
-            first = self._data.iloc[:, :1]
-            alone = (
-                frames.with_frame(self._recording, first)
-                if self._recording
-                else frames.from_frame(self._data)
-            )
-            self._rate = self._data.index, alone.fs
+            self._rate = self._data.index, self._holding(time_indexed(self._data).iloc[:, :1]).fs
         return self._rate[1]
 
     @property
@@ -158,7 +170,8 @@ class SignalBase:
         if self._data is None:
             return stored
         known = {channel.name: channel for channel in stored}
-        return [known.get(name) or standardised(Channel(name)) for name in map(str, self._data.columns)]
+        names = map(str, time_indexed(self._data).columns)
+        return [known.get(name) or standardised(Channel(name)) for name in names]
 
     @property
     def annotations(self) -> pd.DataFrame:

@@ -91,7 +91,7 @@ class Ecg(Signal):
     def get_qrs_start(
         self, unipolar_only: bool = True, min_separation: float = 0.05, plot_result: bool = False
     ) -> list[float]:
-        """Store and return `qrs_start`: the largest second derivative of the RMS before each beat's peak.
+        """Store and return `qrs_start`: the RMS's largest second derivative on each QRS's first upstroke.
 
         Parameters
         ----------
@@ -107,6 +107,7 @@ class Ecg(Signal):
         list of float
             Seconds on the axis of ``beats[k]``; NaN where the onset is cut off.
         """
+        beat_frames.check_separation(min_separation)
         self.qrs_start = starts = [
             beat_frames.qrs_start(beat, unipolar_only, peak, min_separation if number else 0)
             for number, (beat, peak) in enumerate(self._beats_and_peaks())
@@ -212,7 +213,10 @@ def get_electrode_phie(phie_data: ArrayLike, electrode_file: _Path) -> pd.DataFr
 
 def get_ecg_from_electrodes(electrode_data: pd.DataFrame | Mapping[str, ArrayLike]) -> pd.DataFrame:
     """The 12 leads from the potentials of V1 to V6, RA, LA and LL, in their unit and with their index."""
-    table = pd.DataFrame(electrode_data).rename(columns=lambda name: str(name).strip().upper())
+    try:
+        table = pd.DataFrame(electrode_data).rename(columns=lambda name: str(name).strip().upper())
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"each electrode needs an array of samples, all of one length: {error}") from error
     if missing := [name for name in ELECTRODES if name != "RL" and name not in table]:
         raise OptionError(f"the 12 leads need the electrodes {', '.join(missing)} too")
     return pd.DataFrame(

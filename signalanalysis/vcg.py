@@ -11,6 +11,7 @@ from signalanalysis.core.leads import XYZ
 from signalanalysis.core.recording import Recording
 from signalanalysis.dsp import tables, transforms
 from signalanalysis.general import Signal
+from signalanalysis.io.user_frames import values_of
 from signalanalysis.measuring import conditioning
 from signalanalysis.measuring.dipoles import (
     calculate_delta_dipole_angle,
@@ -23,6 +24,7 @@ from signalanalysis.measuring.dipoles import (
     get_vcg_area,
     get_weighted_dipole_angles,
 )
+from signalanalysis.measuring.trust import UNCALIBRATED
 
 __all__ = [
     "Vcg",
@@ -92,15 +94,15 @@ class Vcg(Signal):
         self._adopt(conditioning.vcg_of(ecg._current(), method))
         self.meta, self.comments = copy.deepcopy(self.meta), list(ecg.comments)
         self.filename, self.data_source, self.ecg_filter = ecg.filename, ecg.data_source, ecg.filter
+        for flag in self._current().flags:
+            if flag.code in UNCALIBRATED:
+                warn(f"the VCG of {self.filename or 'this ECG'} is distorted. {flag.message}")
 
     def get_from_ecg(self, ecg: Signal | pd.DataFrame, *, method: str | None = None) -> pd.DataFrame:
         """Replace the data by the VCG of an ECG, and return `data`. `method` is as in `Vcg`."""
         self._transform(
             ecg if isinstance(ecg, Signal) else Signal.from_dataframe(tables.as_frame(ecg)), method
         )
-        for flag in self._current().flags:
-            if flag.code in ("inconsistent_gains", "normalised"):
-                warn(f"the VCG of {self.filename or 'this ECG'} is distorted. {flag.message}")
         return self.data
 
     def plot(self) -> Any:
@@ -114,7 +116,7 @@ def get_vcg_from_ecg(ecgs: Any, *, method: str = "kors") -> list[pd.DataFrame]:
     """As `Vcg`, for one frame or signal, or a list of them. Each result keeps its ECG's index."""
     method, results = transforms.method_name(method), []
     for frame in tables.as_frames(ecgs):
-        leads = tables.values_of(frame.iloc[:, transforms.lead_positions(tables.names_of(frame), method)])
+        leads = values_of(frame.iloc[:, transforms.lead_positions(tables.names_of(frame), method)])
         xyz, _ = conditioning.trusted_xyz(leads, tables.likely_rate(frame), method, "the ECG")
         results.append(pd.DataFrame(xyz, index=frame.index, columns=list(XYZ)))
     return results

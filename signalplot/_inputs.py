@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from signalanalysis.core import frames
 from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import XYZ, channel_name, find_channel
 from signalanalysis.core.recording import Recording
 from signalanalysis.dsp import tables
 from signalanalysis.general import Signal
+from signalanalysis.io.user_frames import recording_of_frame
 
 if TYPE_CHECKING:
     from signalanalysis.measuring.result import Measurements
@@ -34,6 +34,7 @@ def chosen(names: Sequence[str], wanted: Iterable[str | int] | str, source: str 
 def as_frame(source: Any) -> pd.DataFrame:
     """The samples of a signal, frame or series, with our names for the standard leads."""
     frame = tables.as_frame(source)
+    tables.warn_unless_seconds(frame)
     names = [channel_name(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise OptionError(f"columns share a name ({', '.join(names)}): give each its own")
@@ -50,7 +51,9 @@ def as_xyz(source: Any) -> pd.DataFrame:
 
 def as_recording(source: Any) -> Recording:
     """A signal or frame as a recording. A signal's samples stay in its file."""
-    return source._current() if isinstance(source, Signal) else frames.from_frame(as_frame(source))
+    return (
+        source._current() if isinstance(source, Signal) else recording_of_frame(tables.as_frame(source), None)
+    )
 
 
 def as_measurements(source: Any) -> "Measurements":

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.core.errors import OptionError
+from signalanalysis.core.errors import OptionError, warn
 
 __all__ = ["convert_index_to_time", "convert_time_to_index"]
 
@@ -49,6 +49,9 @@ def convert_time_to_index(
         t_end = max(points.max(initial=0), t_start or 0) + dt
     axis = _axis(time, t_start, t_end, dt)
     nearest = [int(np.argmin(np.abs(axis - point))) for point in points.ravel()]
+    reach = 1.5 * np.abs(np.diff(axis)).max(initial=0)
+    if ((points < axis.min() - reach) | (points > axis.max() + reach)).any():
+        warn(f"{points} is outside the times, from {axis.min():g} to {axis.max():g}: check its unit")
     return np.reshape(nearest, points.shape).tolist()
 
 

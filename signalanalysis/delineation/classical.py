@@ -31,6 +31,10 @@ _NOISE_MARGIN = 1.8
 _BASELINE = 0.030  # s before the QRS onset
 _SMALL_T = 0.2  # share of the tallest lead's T wave below which a lead has no say
 _SLOW_T = 0.3  # the same for the slope of its last limb
+_LEADS_A_VOTE = 4  # one lead in this many must agree on the T end
+_SAME_T_END = 0.04  # s
+_NARROW_T = 0.4  # the same for its width, against the largest wave's
+_EARLIEST_U = 0.35  # s from the R peak
 _NO_T = 0.01  # share of the QRS below which there is no T wave
 
 
@@ -88,8 +92,24 @@ def delineate_classical(samples: Floats, fs: float, beats: Floats, names: Sequen
     return points / fs
 
 
+def without_opening_stimulus(samples: Floats, fs: float) -> Floats:
+    """The samples with a spike in the first 10 ms levelled, so that a low-pass filter does not ring on it."""
+    steps, reach = rms(np.diff(samples, axis=0)), max(1, round(0.01 * fs))
+    if len(steps) < 3 * reach:
+        return samples
+    steep = steps > 0.2 * steps[reach:].max()
+    if steep[reach : reach + (reach + 1) // 2].any():
+        # The QRS is under way, so only a far steeper step is no part of it.
+        steep = steps > 3 * steps[reach:].max()
+    if not steep[:reach].any():
+        return samples
+    over = np.flatnonzero(steep[:reach])[-1] + 1
+    return samples[np.maximum(np.arange(len(samples)), over)]
+
+
 def _prepared(samples: Floats, fs: float) -> tuple[Floats, Bools, float]:
     values, gaps = bridged(np.asarray(samples, dtype=np.float64))
+    values = without_opening_stimulus(values, fs)
     values = values - values[0]
     if fs >= _LEAST_RATE:
         return values, gaps, fs
@@ -188,22 +208,44 @@ def _t_wave(beat: Floats, smooth: Floats, gaps: Bools, interval: float | None, f
         return
     slope = np.gradient(window, axis=0)
     heights = np.zeros(window.shape[1])
-    for lead in np.flatnonzero(np.isfinite(beat[:-1, QRS, PEAK])):
-        peak = dominant_peak(window[:, lead], peak_from, peak_to)
+
+    def seek(lead: np.intp, latest: int) -> None:
+        beat[lead, T], heights[lead] = np.nan, 0
+        peak = dominant_peak(window[:, lead], peak_from, latest)
         if peak is None:
-            continue
+            return
         end = tangent_crossing(window[:, lead], slope[:, lead], peak, peak + limb)
-        if not end < len(window) or gaps[first : first + int(end) + 1, lead].any():
-            continue
-        rise = tangent_crossing(window[peak::-1, lead], -slope[peak::-1, lead], 0, peak + 1)
-        beat[lead, T] = first + np.array([np.fmax(peak - rise, 0), peak, end])
-        heights[lead] = abs(window[peak, lead])
+        if end < len(window) and not gaps[first : first + int(end) + 1, lead].any():
+            rise = tangent_crossing(window[peak::-1, lead], -slope[peak::-1, lead], 0, peak + 1)
+            beat[lead, T] = first + np.array([np.fmax(peak - rise, 0), peak, end])
+            heights[lead] = abs(window[peak, lead])
+
+    for lead in np.flatnonzero(np.isfinite(beat[:-1, QRS, PEAK])):
+        seek(lead, peak_to)
+    # A late wave that peaks after the tallest has ended is a U wave.
+    over = np.maximum(beat[heights.argmax(), T, OFFSET], r_peak + _EARLIEST_U * fs)
+    for lead in np.flatnonzero(beat[:-1, T, PEAK] > over):
+        seek(lead, int(over) - first)
+    # A flutter wave can be as tall as a T wave, but is narrower.
+    widths = np.nan_to_num(beat[:-1, T, OFFSET] - beat[:-1, T, ONSET])
+    narrow = widths < _NARROW_T * widths[np.argmax(widths * heights)]
+    beat[:-1, T][narrow], heights[narrow] = np.nan, 0
     # Where the record ends before the tallest wave does, the small ones that remain are not its T wave.
     tallest = max(heights.max(), np.abs(window[-1]).max() if stop == len(smooth) else 0)
     least = max(_SMALL_T * tallest, _NO_T * np.abs(smooth[int(r_peak)]).max())
     # The tangent to a limb that hardly falls meets the baseline anywhere.
     falls = np.nan_to_num(heights / (beat[:-1, T, OFFSET] - beat[:-1, T, PEAK] + 1))
-    beat[:-1, T][(heights <= least) | (falls < _SLOW_T * falls.max())] = np.nan
+    quorum = max(1, int(np.isfinite(beat[:-1, QRS, PEAK]).sum()) // _LEADS_A_VOTE)
+    # Not the steepest of all, which may be a flutter wave or an artefact in one lead.
+    beat[:-1, T][(heights <= least) | (falls < _SLOW_T * np.sort(falls)[-min(2, quorum)])] = np.nan
     cut_off = stop == len(smooth) and np.abs(window[-1]).max() > 0.5 * heights.max()
     if not cut_off:
-        beat[-1, T] = np.sort([median_without_outliers(beat[:-1, T, point]) for point in range(3)])
+        beat[-1, T] = _agreed(beat[:-1, T], quorum, _SAME_T_END * fs)
+
+
+def _agreed(waves: Floats, quorum: int, tolerance: float) -> Floats:
+    """The leads' median T wave; NaN unless most ends lie near its own."""
+    wave = np.sort([median_without_outliers(points) for points in waves.T])
+    ends = waves[np.isfinite(waves[:, OFFSET]), OFFSET]
+    near = np.count_nonzero(np.abs(ends - wave[OFFSET]) < tolerance)
+    return wave if near >= quorum and 2 * near > len(ends) else np.full(3, np.nan)

@@ -9,15 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.delineation.classical import delineate_classical
+from signalanalysis.delineation.classical import delineate_classical, without_opening_stimulus
 from signalanalysis.delineation.classical_t import dominant_peak, t_search, tangent_crossing
-from signalanalysis.delineation.layout import GLOBAL, OFFSET, QRS
+from signalanalysis.delineation.layout import GLOBAL, OFFSET, ONSET, QRS
 from signalanalysis.dsp.gaps import across_gaps
 from signalanalysis.dsp.rms import rms
 
 _NEIGHBOUR_S = 0.15  # how far a neighbour's QRS may reach from its peak
-_ONSET_SEARCH_S, _FOOT = 0.15, 0.25  # before the peak; share of its height
-_CLEAR_OF_PEAK_S = 0.02
+_REST_S = 0.015  # before the QRS, where its level is taken
+# The first upstroke is over once the RMS has this share of its height, and that of its sharpest bend so far.
+_RISEN, _EASED = 0.015, 0.7
 _ARTEFACT_S = 0.03  # the longest that a stimulus lasts in a low-passed velocity
 
 
@@ -59,25 +60,25 @@ def main_peak(samples: Floats, fs: float) -> int | None:
 
 
 def rms_onset(leads: Floats, fs: float, peak: int, earliest: int = 0) -> float:
-    """Row of the largest second derivative of the leads' RMS at the foot of the QRS that peaks at `peak`."""
-    low = max(earliest, peak - round(_ONSET_SEARCH_S * fs), 0)
-    leads = _smoothed(leads[low : peak + 1], 0.003 * fs)
+    """Row of the largest second derivative of the leads' RMS on the first upstroke of a QRS.
+
+    Later the RMS bends more sharply still, between q and R and between R and S.
+    """
+    names = [""] * leads.shape[1]
+    onset = delineate_classical(leads, fs, np.array([peak / fs]), names)[0, GLOBAL, QRS, ONSET] * fs
+    if not onset < peak:
+        return math.nan
+    start = max(earliest, round(onset))
+    low = max(0, start - round(_REST_S * fs))
+    leads = _smoothed(without_opening_stimulus(leads, fs), 0.003 * fs)[low : peak + 1]
     leads = leads[:, np.isfinite(leads).all(axis=0)]
-    if len(leads) < 3 or not leads.size:
+    if start > peak - 2 or not leads.size:
         return math.nan
-    # An offset would round the bend off and move it up the R wave. The PR segment is the stillest part.
-    stillest = np.argmin(
-        _smoothed(rms(np.gradient(leads, axis=0)), 0.008 * fs) / np.linspace(1, 2, len(leads))
-    )
-    size = rms(leads - leads[stillest])
-    # The RMS bends most sharply between R and S, so the search ends on the first upstroke.
-    rise = int(stillest + np.argmax(size[stillest:] > _FOOT * size.max()))
-    foot, hermans = max(0, int(stillest) - 1), len(size) - 1 - round(_CLEAR_OF_PEAK_S * fs)
-    if rise > hermans > foot + 2 and size[hermans] > 0.06 * size.max():  # the QRS began before the R's foot
-        rise = hermans
-    if rise - foot < 2:
-        return math.nan
-    return float(low + foot + 1 + np.argmax(np.diff(size[foot : rise + 2], 2)))
+    # An offset would round the bend off and move it up the R wave.
+    size = rms(leads - np.median(leads[: start - low + 1], axis=0))
+    bend = np.pad(np.diff(size, 2), 1)[start - low :]
+    easing = (bend < _EASED * np.maximum.accumulate(bend)) & (size[start - low :] > _RISEN * size.max())
+    return float(start + np.argmax(bend[: np.argmax(easing) + 1 if easing.any() else None]))
 
 
 def t_ends(samples: Floats, fs: float, names: Sequence[str], spacing: int) -> Floats:
@@ -100,18 +101,6 @@ def t_ends(samples: Floats, fs: float, names: Sequence[str], spacing: int) -> Fl
             end = tangent_crossing(trace, slope[:, lead], top, top + limb, spacing)
             ends[lead] = first + end if end < len(window) else np.nan
     return ends
-
-
-def without_opening_stimulus(samples: Floats, fs: float) -> Floats:
-    """The samples with a spike in the first 10 ms levelled, so that a low-pass filter does not ring on it."""
-    steps, reach = rms(np.diff(samples, axis=0)), max(1, round(0.01 * fs))
-    if len(steps) < 3 * reach:
-        return samples
-    steep = steps > 0.2 * steps[reach:].max()
-    if not steep[:reach].any() or steep[reach : reach + (reach + 1) // 2].any():
-        return samples
-    over = np.flatnonzero(steep[:reach])[-1] + 1
-    return samples[np.maximum(np.arange(len(samples)), over)]
 
 
 def velocity_limits(

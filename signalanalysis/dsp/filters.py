@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from numbers import Integral
+from numbers import Real
 
 import numpy as np
 
@@ -20,9 +20,9 @@ _LEVEL_S = 0.020  # a whole period of 50 Hz hum, so that it cancels
 
 def whole_number(value: object, option: str, least: int = 1) -> int:
     """The value of an option that must be a whole number."""
-    if not isinstance(value, Integral) or int(value) < least:
+    if not isinstance(value, Real) or not float(value).is_integer() or float(value) < least:
         raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
+    return int(float(value))
 
 
 def _kind_and_edges(cutoff: float | Sequence[float], kind: str) -> tuple[str, list[float]]:

@@ -7,25 +7,40 @@ import numpy as np
 import pandas as pd
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.core.errors import OptionError
-from signalanalysis.core.frames import rate_of
+from signalanalysis.core.errors import OptionError, warn
 from signalanalysis.core.leads import find_channel
 from signalanalysis.core.standard import positive_number
 from signalanalysis.dsp import filters
 from signalanalysis.dsp.rms import rms, unipolar_weights
+from signalanalysis.io.user_frames import SLOWEST_HZ, seconds_rate, time_columns, time_indexed, values_of
 
 _ARRAY_RATE = 500.0
-_SLOWEST_HZ = 10  # an index in ms or in rows gives 2 Hz at most, for any rate up to 2 kHz
+_MOST_LEADS = 15
+_FEWEST_TIMED = 50  # rows; a shorter frame is a worked example, in any unit of time
 
 
 def as_frame(item: Any) -> pd.DataFrame:
-    """A frame, a series or a signal's `data`, as a frame."""
+    """A frame, a series, a signal's `data` or a list of just one, as a frame with its time as the index."""
+    item = only(item)
     frame = item if isinstance(item, pd.DataFrame | pd.Series) else getattr(item, "data", None)
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise OptionError(f"expected a DataFrame or a Signal, not a {type(item).__name__}")
     if frame.empty:
         raise OptionError("the signal holds no data: read a file, or set .data")
-    return frame.to_frame() if isinstance(frame, pd.Series) else frame
+    return time_indexed(frame.to_frame() if isinstance(frame, pd.Series) else frame)
+
+
+def only(value: Any) -> Any:
+    """The entry of a list of one, as the functions on frames return for one frame; else the value itself."""
+    return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+
+
+def warn_unless_seconds(frame: pd.DataFrame) -> None:
+    """Warn where an index in ms or in rows scales a result, and does not make it impossible."""
+    if len(frame) >= _FEWEST_TIMED and pd.api.types.is_numeric_dtype(frame.index):
+        step = (frame.index[-1] - frame.index[0]) / (len(frame) - 1)
+        if step >= 1 / SLOWEST_HZ:
+            warn(f"the index steps by {step:g} and is taken as seconds: if it is in ms, divide it by 1000")
 
 
 def as_frames(items: Any) -> list[pd.DataFrame]:
@@ -41,14 +56,6 @@ def for_each(value: Any, count: int, option: str) -> list[Any]:
     return entries * count if len(entries) == 1 else entries
 
 
-def values_of(table: pd.DataFrame | pd.Series) -> Floats:
-    """The samples as floats, with NaN for what is missing."""
-    try:
-        return table.to_numpy(dtype=np.float64, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise OptionError(f"every column must hold numbers: {error}") from error
-
-
 def names_of(frame: pd.DataFrame) -> list[str]:
     """The columns' names as text."""
     return [str(name) for name in frame.columns]
@@ -57,14 +64,6 @@ def names_of(frame: pd.DataFrame) -> list[str]:
 def positions_of(frame: pd.DataFrame, wanted: str | Sequence[str]) -> list[int]:
     """Where the named leads, in any spelling, are among the columns."""
     return [find_channel(names_of(frame), name) for name in ([wanted] if isinstance(wanted, str) else wanted)]
-
-
-def seconds_rate(table: pd.DataFrame | pd.Series) -> float:
-    """The sampling rate in Hz of a table, whose index must be in seconds."""
-    fs = rate_of(table.index)
-    if fs <= _SLOWEST_HZ:
-        raise OptionError(f"the index steps by {1 / fs:g}, so it is not in seconds: if in ms, divide by 1000")
-    return fs
 
 
 def likely_rate(table: pd.DataFrame) -> float:
@@ -78,17 +77,37 @@ def likely_rate(table: pd.DataFrame) -> float:
 def _applied(data: Any, operation: Callable[[Floats, Callable[[], float]], Floats], fs: float) -> Any:
     """Apply operation(samples, rate) and give the result in the form of the input."""
     if isinstance(data, list | tuple) and any(
-        isinstance(one, pd.DataFrame) or _is_signal(one) for one in data
+        isinstance(one, pd.DataFrame | pd.Series) or _is_signal(one) for one in data
     ):
         return [_applied(one, operation, fs) for one in data]
     data = as_frame(data) if _is_signal(data) else data
     if not isinstance(data, pd.DataFrame | pd.Series):
-        return operation(np.asarray(data, dtype=np.float64), lambda: fs)
+        samples = _numbers(data)
+        return operation(samples, lambda: _array_rate(samples, fs))
+    if isinstance(data, pd.DataFrame) and (clocks := time_columns(data)):
+        result = _applied(time_indexed(data), operation, fs).set_axis(data.index)
+        for column in clocks:
+            result.insert(column, data.columns[column], data.iloc[:, column], allow_duplicates=True)
+        return result
     counts_rows = data.index.equals(pd.RangeIndex(len(data)))
     values = operation(values_of(data), lambda: fs if counts_rows else seconds_rate(data))
     if isinstance(data, pd.Series):
         return pd.Series(values, index=data.index, name=data.name)
     return pd.DataFrame(values, index=data.index, columns=data.columns)
+
+
+def _numbers(data: Any) -> Floats:
+    try:
+        return np.atleast_1d(np.asarray(data, dtype=np.float64))
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"expected a DataFrame, a Signal or an array of numbers: {error}") from error
+
+
+def _array_rate(samples: Floats, fs: float) -> float:
+    """The rate down an array's rows, which must be its time."""
+    if samples.ndim == 2 and len(samples) <= _MOST_LEADS < samples.shape[1]:
+        raise OptionError(f"the shape {samples.shape} looks like channels x samples: transpose it")
+    return fs
 
 
 def _is_signal(item: Any) -> bool:

@@ -8,14 +8,16 @@ import numpy as np
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.channels import Channel
 from signalanalysis.core.errors import Flag, OptionError, warn
-from signalanalysis.core.leads import XYZ
+from signalanalysis.core.leads import LIMB_LEADS, XYZ
 from signalanalysis.core.recording import Recording
-from signalanalysis.core.standard import positive_number
+from signalanalysis.core.standard import EINTHOVEN_TOLERANCE, limb_mismatch, positive_number
 from signalanalysis.dsp import filters, transforms
 from signalanalysis.dsp.cleaning import remove_hum
 from signalanalysis.dsp.gaps import across_gaps
+from signalanalysis.measuring.trust import UNCALIBRATED
 from signalanalysis.metrics.faults import find_faults, without_faults
 
+_CHECKED_S = 30
 _FEWEST_CHECKED = 50  # samples; fewer cannot show that a lead is dead
 
 
@@ -52,7 +54,7 @@ def filtered(
     fs, samples = recording.fs, recording.samples()
     cardiac = [channel.kind not in ("other", "stimulus") for channel in recording.channels]
     values = samples[:, cardiac]
-    if mains is True:
+    if mains and isinstance(mains, bool | np.bool_):
         values = across_gaps(values, lambda leads: remove_hum(leads, fs)[0])
     elif mains:
         values = filters.notch(values, fs, positive_number(mains, "mains", recording.source))
@@ -125,11 +127,32 @@ def as_xyz(recording: Recording) -> Recording:
     )
 
 
+def _limb_faults(recording: Recording) -> list[Flag]:
+    """A flag if the limb leads show wrong gains or labels, which no one can see in the VCG any more."""
+    names = [name for name in recording.names if name in LIMB_LEADS]
+    if len(names) < 3 or any(flag.code in UNCALIBRATED for flag in recording.flags):
+        return []
+    limb = recording.select(names).samples(0, round(_CHECKED_S * recording.fs))
+    limb = limb[np.isfinite(limb).all(axis=1)]
+    if len(limb) < _FEWEST_CHECKED or find_faults(limb, recording.fs).flat.any():
+        return []
+    # Each lead's own noise, hum and wander break the identity too, but hardly at the peaks of the QRS band.
+    band = filters.butterworth(limb, 1.0, np.minimum(np.array([5, 25]) / recording.fs, [0.2, 0.4]), 2, "band")
+    band = band[np.argsort(np.linalg.norm(band, axis=1))]
+    quiet, tall = band[: len(band) // 2], band[-len(band) // 20 :]
+    noise = np.nan_to_num(limb_mismatch(quiet, names)) * quiet.std()
+    if not (limb_mismatch(tall, names) - EINTHOVEN_TOLERANCE) * tall.std() > 3 * noise:
+        return []
+    message = "The limb leads do not obey II = I + III, so columns are mislabelled or gains are unequal."
+    return [Flag("inconsistent_gains", message, tuple(names))]
+
+
 def vcg_of(recording: Recording, method: str | None) -> Recording:
     """The recording's VCG, with its flags, marks and description."""
     method = transforms.method_name(method or default_method(recording.names))
     leads = recording.select(transforms.lead_positions(recording.names, method, recording.source))
     xyz, flags = trusted_xyz(leads.samples(), leads.fs, method, recording.source)
+    flags += [] if method == "measured" else _limb_faults(recording)
     channels = [Channel(name) for name in XYZ]
     for lead in leads.channels:
         channels = [_narrowed(channel, lead.highpass_hz, lead.lowpass_hz) for channel in channels]

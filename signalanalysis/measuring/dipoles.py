@@ -13,11 +13,20 @@ import pandas as pd
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.errors import OptionError, warn
 from signalanalysis.core.leads import XYZ
-from signalanalysis.delineation.classical_beat import own_rows, velocity_limits, without_opening_stimulus
+from signalanalysis.delineation.classical import without_opening_stimulus
+from signalanalysis.delineation.classical_beat import own_rows, velocity_limits
 from signalanalysis.dsp.filters import butterworth, whole_number
-from signalanalysis.dsp.tables import as_frame, as_frames, for_each, positions_of, seconds_rate, values_of
+from signalanalysis.dsp.tables import as_frame, as_frames, for_each, only, positions_of, warn_unless_seconds
+from signalanalysis.io.user_frames import seconds_rate, values_of
 
 _LONGEST_WINDOW_S = 10  # a larger qrs_window is in ms, as 0.1's default was
+
+
+class _FirstSample(int):
+    """The default start of 0, which unlike a 0 that is passed takes in samples at negative times."""
+
+
+_FROM_FIRST = _FirstSample(0)
 
 
 def _track(vcg: Any) -> tuple[Floats, Floats]:
@@ -33,8 +42,12 @@ def _with_limits(vcgs: Any, starts: Any, ends: Any) -> list[tuple[pd.DataFrame, 
 
 def _span(times: Floats, start: float | None, end: float | None) -> tuple[float, float]:
     """Limits within the signal. None is its own limit, and so is an end of -1."""
-    low = times[0] if start is None else float(start)
-    high = times[-1] if end is None or end == -1 else float(end)
+    start, end = only(start), only(end)
+    try:
+        low = times[0] if start is None or start is _FROM_FIRST else float(start)
+        high = times[-1] if end is None or end == -1 else float(end)
+    except (TypeError, ValueError):
+        raise OptionError(f"each limit must be one time in seconds, not {start!r} and {end!r}") from None
     extent = f"the VCG runs from {times[0]:g} to {times[-1]:g} s"
     if low > high or low > times[-1] or high < times[0]:
         raise OptionError(f"there is nothing between {low:g} and {high:g} s: {extent}")
@@ -89,6 +102,8 @@ def get_spatial_velocity(
         speed = np.linalg.norm(xyz[lag:] - xyz[:-lag], axis=1) / (times[lag:] - times[:-lag])
         if filter_sv:
             speed = butterworth(speed, seconds_rate(frame), low_p, order)
+        else:
+            warn_unless_seconds(frame)
         midway = (times[lag // 2 :][: len(speed)] + times[(lag + 1) // 2 :][: len(speed)]) / 2
         results.append(pd.DataFrame({"sv": speed}, index=pd.Index(midway, name=frame.index.name)))
     return results
@@ -181,6 +196,7 @@ def get_vcg_area(
         at = np.array([low, *times[(times > low) & (times < high)], high])
         path = np.column_stack([np.interp(at, times, lead) for lead in xyz.T])
         if method == "pythag":
+            warn_unless_seconds(frame)
             areas.append(float(np.linalg.norm(np.diff(at) @ (path[1:] + path[:-1]))) / 2)
         else:
             areas.append(float(np.linalg.norm(np.cross(path[:-1], path[1:]), axis=1).sum()) / 2)
@@ -226,9 +242,9 @@ def get_weighted_dipole_angles(
 
 
 def get_dipole_magnitudes(
-    vcgs: Any, t_start: Any = 0, t_end: Any = -1
+    vcgs: Any, t_start: Any = _FROM_FIRST, t_end: Any = -1
 ) -> tuple[list[Floats], list[float], list[float], list[list[float]], list[float]]:
-    """The length of the vector between two times in seconds; an end of -1 is the last sample.
+    """The length of the vector between two times in seconds; by default from first sample to last.
 
     Returns
     -------
@@ -254,7 +270,12 @@ def calculate_delta_dipole_angle(
     azimuth1: Any, elevation1: Any, azimuth2: Any, elevation2: Any, convert_to_degrees: bool = False
 ) -> list[float]:
     """The angle between two directions, pair by pair. The directions are in radians."""
-    given = [np.ravel(angles) for angles in (azimuth1, elevation1, azimuth2, elevation2)]
+    try:
+        given = [np.asarray(one, dtype=float).ravel() for one in (azimuth1, elevation1, azimuth2, elevation2)]
+    except (TypeError, ValueError):
+        raise OptionError(
+            "each angle must be a number or a list of numbers: pass one VCG's at a time"
+        ) from None
     if len({len(angles) for angles in given} - {1}) > 1:
         raise OptionError(f"the four lists of angles differ in length: {[len(angles) for angles in given]}")
     given = list(np.broadcast_arrays(*given))
@@ -264,9 +285,9 @@ def calculate_delta_dipole_angle(
 def compare_dipole_angles(
     vcg1: Any,
     vcg2: Any,
-    t_start1: float | None = 0,
+    t_start1: float | None = _FROM_FIRST,
     t_end1: float | None = None,
-    t_start2: float | None = 0,
+    t_start2: float | None = _FROM_FIRST,
     t_end2: float | None = None,
     n_compare: int = 10,
     convert_to_degrees: bool = False,
@@ -278,7 +299,7 @@ def compare_dipole_angles(
     ----------
     vcg1, vcg2 : DataFrame or Vcg
     t_start1, t_end1, t_start2, t_end2 : float
-        The spans in seconds; None is the end of the signal.
+        The spans in seconds; by default from first sample to last.
     n_compare : int
         Number of evenly spaced points, both ends included; -1 for every sample of the longer span.
     convert_to_degrees : bool

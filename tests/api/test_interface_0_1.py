@@ -97,8 +97,7 @@ def test_beats_run_between_neighbouring_peaks(fs):
     ecg.get_n_beats(reset_index=False)
     assert (ecg.beats[0].index[0], ecg.beats[-1].index[-1]) == (0, ecg.data.index[-1])
     onsets = 0.5 + np.arange(5)
-    # The sharpest bend may be the foot of the R wave, after the q.
-    np.testing.assert_allclose(ecg.get_qrs_start(), onsets + 0.012, atol=0.014 + 1 / fs)
+    np.testing.assert_allclose(ecg.get_qrs_start(), onsets, atol=0.004 + 1 / fs)
     np.testing.assert_allclose(ecg.get_twave_end(), onsets + 0.39, atol=0.012)
     assert ecgs.get_qrs_start(ecg.beats) == pytest.approx(ecg.qrs_start)
     ends = general.get_twave_end(ecg.beats, "global", baseline_adjust=onsets)

@@ -77,3 +77,30 @@ def test_qt_follows_12sl_on_ptbxl(shared):
     assert len(errors) >= 25
     assert abs(np.mean(errors)) < 25
     assert np.std(errors) < 30
+
+
+def test_leads_that_disagree_give_no_t_end():
+    simulation = sa.simulate_ecg(duration=3.4, t_scale=0)
+    times = simulation.ecg.data.index.to_numpy()
+    waves = [np.interp(times % 1, [end - 0.1, end - 0.05, end], [0, 0.3, 0]) for end in (0.8, 0.92)]
+    samples = simulation.ecg.to_array()
+    agreeing = limits(simulation, samples + waves[0][:, None])[:, GLOBAL, T, OFFSET]
+    np.testing.assert_allclose(agreeing, [0.8, 1.8, 2.8], atol=0.005)
+    assert np.isnan(limits(simulation, samples + np.repeat(waves, 6, axis=0).T)[:, GLOBAL, T]).all()
+
+
+def test_u_waves_that_are_taller_than_low_t_waves():
+    simulation = sa.simulate_ecg(duration=3.4, t_scale=0)
+    phase = (simulation.ecg.data.index.to_numpy() - 0.5) % 1
+    t_wave, u_wave = (np.interp(phase, [end - 0.16, end - 0.08, end], [0, 1, 0]) for end in (0.4, 0.6))
+    samples = simulation.ecg.to_array() + np.outer(t_wave, [0.2] + [0.08] * 11) + 0.1 * u_wave[:, None]
+    np.testing.assert_allclose(limits(simulation, samples)[:, GLOBAL, T, OFFSET], [0.9, 1.9, 2.9], atol=0.005)
+
+
+def test_a_sharp_wave_in_one_lead_does_not_silence_the_others():
+    simulation = sa.simulate_ecg(duration=3.4)
+    samples = simulation.ecg.to_array()
+    samples[:, 6] += np.interp(simulation.ecg.data.index % 1, [0.73, 0.75, 0.77], [0, 0.9, 0])
+    np.testing.assert_allclose(
+        limits(simulation, samples)[:, GLOBAL, T, OFFSET], [0.89, 1.89, 2.89], atol=0.012
+    )
