@@ -12,6 +12,7 @@ import numpy as np
 from signalanalysis.core.channels import Channel
 from signalanalysis.core.errors import Flag, FormatError
 from signalanalysis.core.recording import Annotation, Recording
+from signalanalysis.io.resting import IDENTIFYING_META
 
 VERSION = 1
 _KEY, _CHECKSUM_KEY = b"signalanalysis.recording", b"signalanalysis.recording.crc32"
@@ -25,7 +26,7 @@ def _plain(value: Any) -> Any:
 
 def footer_of(recording: Recording, identifiers: bool) -> dict[bytes, bytes]:
     """The footer's entries for all that is not a sample."""
-    left_out = _OF_THE_SOURCE if identifiers else (*_OF_THE_SOURCE, "recorded_at")
+    left_out = _OF_THE_SOURCE if identifiers else (*_OF_THE_SOURCE, *IDENTIFYING_META)
     header = {
         "version": VERSION,
         "fs": recording.fs,

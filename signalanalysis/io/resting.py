@@ -13,6 +13,8 @@ from signalanalysis.core.arrays import Numbers
 from signalanalysis.core.errors import Flag, FormatError, OptionError, warn
 from signalanalysis.io.format import Option
 
+#: What of `meta` is written only on request. Statements are free text, and can hold names and dates.
+IDENTIFYING_META = ("patient", "recorded_at", "statements")
 WAVEFORM = Option("waveform", "rhythm (the default) or median, the device's representative beat")
 IGNORE_CHECKSUM = Option("ignore_checksum", "read the samples although their checksum is wrong", None)
 

@@ -179,10 +179,13 @@ def test_parquet_reads_back_equal(tmp_path):
     assert back.channels == recording.channels
 
 
-def test_parquet_leaves_out_the_source_and_its_date(tmp_path):
-    content = sa.read(muse.write(tmp_path).path).write(tmp_path / "a.parquet").read_bytes()
-    assert b"Sinus rhythm" in content
-    assert not any(secret in content for secret in (b"muse.xml", b"2020-08-04", b"Reader", b"ACC778899"))
+@pytest.mark.parametrize("suffix", [".parquet", ".h5", ".edf", ".hea", ".csv"])
+def test_outputs_leave_out_the_source_its_date_and_its_free_text(tmp_path, suffix):
+    text = muse.text().replace("Sinus rhythm", "Muster has changed since 01-DEC-1999")
+    (tmp_path / "muse.xml").write_text(text, "latin-1")
+    content = sa.read(tmp_path / "muse.xml").write(tmp_path / f"a{suffix}").read_bytes()
+    secrets = b"muse.xml", b"2020-08-04", b"Reader", b"ACC778899", b"Muster", b"DEC-1999"
+    assert [secret for secret in secrets if secret in content] == []
 
 
 def test_newer_versions_and_other_tables_are_refused(tmp_path, saved):

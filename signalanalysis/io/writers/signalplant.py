@@ -17,13 +17,13 @@ from signalanalysis.io import signalplant as layout
 from signalanalysis.io.entries import ENTRIES_OPTION, write_side_file
 from signalanalysis.io.format import Writer
 from signalanalysis.io.marks import marks_of, without_spaces
+from signalanalysis.io.resting import IDENTIFYING_META
 
 # A chunk holds every channel, so that the file is written front to back, and fits the processor's cache.
 _CHUNK_VALUES = 2**20
 # Whole, aligned blocks of this many bytes are quicker to write. A channel's part of a chunk is one.
 _ALIGNMENT = 2**15
-_KEPT_META = ("comments", "device", "statements", "age_years", "sex", "segment")
-_IDENTIFYING_META = ("patient", "recorded_at")
+_KEPT_META = ("comments", "device", "age_years", "sex", "segment")
 
 
 def _field(text: str, size: int = layout.TEXT_BYTES - 1) -> bytes:
@@ -75,7 +75,7 @@ def _write_marks(file: Any, recording: Recording, names: list[str], path: Path) 
 
 
 def _header(recording: Recording, names: list[str], identifiers: bool) -> bytes:
-    kept = (*_KEPT_META, *(_IDENTIFYING_META if identifiers else ()))
+    kept = (*_KEPT_META, *(IDENTIFYING_META if identifiers else ()))
     header = {
         "fs": recording.fs,
         "start_time": recording.start_time,
