@@ -60,24 +60,6 @@ def from_array(
     return with_standard_leads(with_standard_channels(recording))
 
 
-def from_frame(frame: pd.DataFrame, fs: float | None = None, units: str = "mV") -> Recording:
-    """A standardised recording from a user's frame: time in seconds as index or column, or `fs`."""
-    clock = [name for name in frame.columns if str(name).strip().lower() in ("time", "t", "time_s")]
-    frame = frame.set_index(clock[0]) if clock else frame
-    counts_rows = pd.api.types.is_integer_dtype(frame.index)
-    if fs is None and counts_rows:
-        raise OptionError("the frame's index counts rows: pass fs=, or index it by time in seconds")
-    if isinstance(frame.index, pd.TimedeltaIndex | pd.DatetimeIndex) and len(frame):
-        frame = frame.set_axis((frame.index - frame.index[0]).total_seconds())
-    start = (
-        float(frame.index[0]) if fs is None and pd.api.types.is_float_dtype(frame.index) and len(frame) else 0
-    )
-    rate = rate_of(frame.index) if fs is None else fs
-    return from_array(
-        frame.to_numpy(na_value=np.nan), rate, [str(name) for name in frame.columns], units, start
-    )
-
-
 def with_frame(recording: Recording, frame: pd.DataFrame) -> Recording:
     """The recording with its samples replaced by a frame that a user may have changed in any way."""
     known = {channel.name: channel for channel in recording.channels}

@@ -86,6 +86,7 @@ class Writer:
     suffixes: tuple[str, ...]
     write: Callable[..., None]
     options: tuple[Option, ...] = ()
+    keeps_flags: bool = False
 
 
 def choose_rate(path: str | Path, stated: float | None, given: float | None, option: str = "fs") -> float:

@@ -30,6 +30,8 @@ from signalanalysis.io.format import Probe, Reader, Writer, choose_rate
 
 #: Recordings of up to this many values are read at once, so that they outlive their file.
 LOADED_VALUES = 4_000_000
+#: Findings that make values untrustworthy and cannot be seen again in the samples of a converted file.
+_LASTING_FLAGS = ("normalised", "coarse_traces", "bad_checksum")
 
 
 def _defined_in(package: str, attribute: str) -> list[Any]:
@@ -86,6 +88,8 @@ def find_reader(path: Path, format: str | None = None) -> Reader:
         raise MissingFileError(f"{path} does not exist")
     if path.is_dir():
         raise FormatError(f"{path} is a folder and not a study: give a file in it, or use batch")
+    if "strips_version" in probe.text.partition("\n")[0]:
+        raise FormatError(f"{path} only lists strips: read one of the .csv.gz files that it names")
     remedy = "a WFDB signal file needs its .hea beside it" if path.suffix.lower() in (".dat", ".mat") else ""
     raise FormatError(
         f"{path} is in no format that can be read ({names}); {remedy or 'if it is one, pass format='}"
@@ -230,4 +234,7 @@ def write_recording(
         recording = replace(recording, meta={k: v for k, v in recording.meta.items() if k != "patient"})
     with staged(path, overwrite=overwrite, inputs=recording.meta.get("files", ())) as temporary:
         writer.write(recording, temporary, identifiers=identifiers, **options)
+    for flag in recording.flags:
+        if flag.code in _LASTING_FLAGS and not writer.keeps_flags:
+            warn(f"{path} cannot carry the flag {flag.code}, which still holds: {flag.message}")
     return path

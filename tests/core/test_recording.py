@@ -120,3 +120,9 @@ def test_median_along_equals_numpys(axis):
     values = np.random.default_rng(0).normal(size=(7, 8, 9))
     values[values > 1.2] = np.nan
     np.testing.assert_allclose(median_along(values, axis), np.nanmedian(values, axis))
+
+
+def test_writing_says_when_a_format_drops_a_warning_about_the_values(tmp_path):
+    sa.simulate_ecg(duration=1).ecg.write(tmp_path / "mv.csv")
+    with pytest.warns(sa.SignalWarning, match="cannot carry the flag normalised"):
+        sa.Ecg(tmp_path / "mv.csv", normalise=True).write(tmp_path / "scaled.csv")

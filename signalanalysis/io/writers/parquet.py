@@ -34,4 +34,4 @@ def _write(recording: Recording, path: Path, *, identifiers: bool) -> None:
         writer.add_key_value_metadata(footer_of(recording, identifiers))
 
 
-WRITER = Writer("parquet", (".parquet",), _write)
+WRITER = Writer("parquet", (".parquet",), _write, keeps_flags=True)

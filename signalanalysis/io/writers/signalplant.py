@@ -109,4 +109,4 @@ def _write(recording: Recording, path: Path, *, identifiers: bool, entries: str 
         raise OutputError(f"{path.name} cannot be written: the disk may be full") from error
 
 
-WRITER = Writer("signalplant", (".h5", ".hdf5"), _write, options=(ENTRIES_OPTION,))
+WRITER = Writer("signalplant", (".h5", ".hdf5"), _write, options=(ENTRIES_OPTION,), keeps_flags=True)
