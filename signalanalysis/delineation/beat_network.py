@@ -20,12 +20,14 @@ FRAME = 10  # samples
 BLOCK = 10  # frames: the step of the slow context
 WINDOW = 48  # samples that the first layer sees of each frame
 MARGIN = (WINDOW - FRAME) // 2  # samples that a trace carries before its first block and after its last
+CONTEXT_REACH = 3  # blocks to either side
 RHYTHM_REACH = 24  # frames to either side
 LEAD_LAYERS = (("lead1", 1), ("lead2", 3))  # name, dilation
 JOINT_LAYERS = (("joint1", 1), ("joint2", 2))
 
 _CHUNK_LEAD_BLOCKS = 240  # worked on at once, so that the layers stay in the processor's cache
-_CHUNK_MARGIN_BLOCKS = 6  # more than the network can see
+_PRODUCT_ROWS = 300
+_CHUNK_MARGIN_BLOCKS = 7  # as far as the network can see
 
 
 @cache
@@ -52,38 +54,56 @@ def local_scale(traces: np.ndarray) -> np.ndarray:
     return (near[0] / near[1]) ** 4 + 0.05 * (whole[0] / whole[1]) ** 4 + np.float32(1e-30)
 
 
-def beat_shares(traces: np.ndarray, scale: np.ndarray, usable: np.ndarray, weights: Weights) -> np.ndarray:
+def frame_windows(traces: np.ndarray) -> np.ndarray:
+    """Leads x frames x WINDOW: a view of leads x samples at RATE, in whole blocks between two margins."""
+    return _windows(traces, WINDOW, FRAME)
+
+
+def beat_shares(
+    windows: np.ndarray,
+    scale: np.ndarray,
+    usable: np.ndarray,
+    weights: Weights,
+    match: np.ndarray | None = None,
+) -> np.ndarray:
     """Each frame's share of a beat, from 0 to 1.
 
-    `traces` is leads x samples at `RATE`, in whole blocks between two margins; `scale` is leads x blocks;
-    `usable` is leads x frames, and false where a lead has nothing to say.
+    `scale` is leads x blocks; `usable` is leads x frames, and false where a lead has nothing to say; `match`
+    is the frames' likeness to the record's typical beats, if those are known.
     """
     n_leads, n_blocks = scale.shape
-    windows = _windows(traces, WINDOW, FRAME)
-    step = max(_CHUNK_LEAD_BLOCKS // n_leads, 10 * _CHUNK_MARGIN_BLOCKS)
-    shares = []
-    for first in range(0, n_blocks, step):
-        start, stop = max(first - _CHUNK_MARGIN_BLOCKS, 0), first + step + _CHUNK_MARGIN_BLOCKS
-        frames = slice(start * BLOCK, stop * BLOCK)
-        leads = _lead_features(windows[:, frames], scale[:, start:stop], weights)
+    length, margin = max(_CHUNK_LEAD_BLOCKS // n_leads, 120), _CHUNK_MARGIN_BLOCKS
+    shares = np.empty(n_blocks * BLOCK, np.float32)
+    for start in range(0, max(n_blocks - 2 * margin, 1), length - 2 * margin):
+        frames = slice(start * BLOCK, (start + length) * BLOCK)
+        likeness = None if match is None else match[:, frames]
+        leads = _lead_features(windows[:, frames], scale[:, start : start + length], likeness, weights)
         chunk = _joint_shares(_pool_leads(leads, usable[:, frames], weights), weights)
-        shares.append(chunk[(first - start) * BLOCK :][: step * BLOCK])
-    return np.concatenate(shares)
+        done = margin * BLOCK if start else 0  # and the next chunk rewrites this one's end
+        shares[frames][done:] = chunk[done:]
+    return shares * usable.any(axis=0)
 
 
-def _lead_features(windows: np.ndarray, scale: np.ndarray, weights: Weights) -> np.ndarray:
+def _lead_features(
+    windows: np.ndarray, scale: np.ndarray, match: np.ndarray | None, weights: Weights
+) -> np.ndarray:
     n_leads, n_blocks = scale.shape
     # The filters sum to zero and only their magnitude goes on: offset and polarity cannot matter.
-    hidden = np.ascontiguousarray(windows) @ weights["front"]
+    hidden = _product(np.ascontiguousarray(windows), weights["front"])
     by_block = np.abs(hidden, out=hidden).reshape(n_leads, n_blocks, -1)
     by_block *= 1 / scale[..., None]
     hidden += 1
     np.log(hidden, out=hidden)
 
     (first, first_dilation), (second, second_dilation) = LEAD_LAYERS
-    hidden = _relu(_convolve(hidden, first, first_dilation, weights))
-    strongest = hidden.reshape(n_leads, n_blocks, BLOCK, -1).max(axis=2)
-    usual = _sum_nearby(strongest, 2) / _sum_nearby(np.ones((n_blocks, 1), np.float32), 2)
+    hidden = _convolve(hidden, first, first_dilation, weights)
+    if match is not None:
+        hidden += _convolve(match, "match", 1, weights)
+    _relu(hidden)
+    strongest = hidden.reshape(n_leads, n_blocks, BLOCK, -1).transpose(2, 0, 1, 3).copy().max(axis=0)
+    usual = _sum_nearby(strongest, CONTEXT_REACH) / _sum_nearby(
+        np.ones((n_blocks, 1), np.float32), CONTEXT_REACH
+    )
     update = _convolve(hidden, second, second_dilation, weights)
     by_block = update.reshape(n_leads, n_blocks, BLOCK, -1)
     by_block += (usual @ weights["context"])[:, :, None]
@@ -95,7 +115,7 @@ def _pool_leads(leads: np.ndarray, usable: np.ndarray, weights: Weights) -> np.n
     """A mean over leads, in which each feature of each frame chooses the leads that it trusts."""
     if len(leads) == 1:
         return leads
-    trust = leads @ weights["trust"]
+    trust = _product(leads, weights["trust"])
     trust[~usable] = -1e4
     trust -= trust.max(axis=0)
     np.exp(np.maximum(trust, -50, out=trust), out=trust)  # subnormal numbers are slow
@@ -109,7 +129,7 @@ def _joint_shares(hidden: np.ndarray, weights: Weights) -> np.ndarray:
     n_frames, width = draft.shape
     padded = np.zeros((1, (n_frames + 2 * RHYTHM_REACH) * width), np.float32)
     padded[0, RHYTHM_REACH * width : -RHYTHM_REACH * width] = draft.ravel()
-    rhythm = np.ascontiguousarray(_windows(padded, (2 * RHYTHM_REACH + 1) * width, width)) @ weights["rhythm"]
+    rhythm = _product(_windows(padded, (2 * RHYTHM_REACH + 1) * width, width).copy(), weights["rhythm"])
     rhythm += weights["rhythm_bias"]
     hidden += _relu(rhythm)
     hidden += _relu(_convolve(hidden, "last", 1, weights))
@@ -119,11 +139,19 @@ def _joint_shares(hidden: np.ndarray, weights: Weights) -> np.ndarray:
 def _convolve(hidden: np.ndarray, name: str, dilation: int, weights: Weights) -> np.ndarray:
     """Three taps along the frames of leads x frames x features, with zeros beyond the ends."""
     before, centre, after = weights[name]
-    result = hidden @ centre
+    result = _product(hidden, centre)
     result += weights[f"{name}_bias"]
-    result[:, dilation:] += hidden[:, :-dilation] @ before
-    result[:, :-dilation] += hidden[:, dilation:] @ after
+    result[:, dilation:] += _product(hidden, before)[:, :-dilation]
+    result[:, :-dilation] += _product(hidden, after)[:, dilation:]
     return result
+
+
+def _product(hidden: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`hidden @ matrix`, a few hundred rows at a time if they divide so: BLAS has a faster path for those."""
+    n_leads, n_frames, width = hidden.shape
+    if n_leads * n_frames % _PRODUCT_ROWS:
+        return hidden @ matrix
+    return (hidden.reshape(-1, _PRODUCT_ROWS, width) @ matrix).reshape(n_leads, n_frames, -1)
 
 
 def _windows(rows: np.ndarray, length: int, step: int) -> np.ndarray:
@@ -141,7 +169,7 @@ def _sum_nearby(values: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _relu(values: np.ndarray) -> np.ndarray:
-    return np.maximum(values, 0, out=values)
+    return np.maximum(values, np.zeros(values.shape, np.float32), out=values)  # twice as fast as with 0
 
 
 def _sigmoid(values: np.ndarray) -> np.ndarray:

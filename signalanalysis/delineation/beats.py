@@ -1,7 +1,8 @@
-"""Beat detection on any number of leads: resample, run the network, and time each beat it finds."""
+"""Beat detection on any number of leads.
 
-from functools import lru_cache
-from typing import NamedTuple
+A network reads the whole record. Where it is in doubt it reads again: told how well each frame fits the
+record's own typical beats, and one lead at a time.
+"""
 
 import numpy as np
 
@@ -12,26 +13,28 @@ from signalanalysis.delineation.beat_network import (
     RATE,
     Weights,
     beat_shares,
+    frame_windows,
     local_scale,
     shipped_weights,
 )
+from signalanalysis.delineation.beat_shapes import (
+    main_deflections,
+    quiet_frames,
+    template_match,
+    typical_beats,
+)
+from signalanalysis.delineation.beat_traces import Traces, prepare_traces
 
 _SHORTEST_S = 0.15  # less cannot show a whole QRS complex between two pieces of baseline
-_CUTOFF_HZ = 37.0  # with the reach below, 50 Hz and above are down by 50 dB
-_KERNEL_REACH_S = 0.06
-_THRESHOLD = 0.5
+_POSSIBLE, _LIKELY, _SURE, _CERTAIN = 0.15, 0.5, 0.8, 0.9  # probabilities
+_FEWEST_FOR_TEMPLATES = 5  # sure beats
+_FEWEST_FOR_VOTE = 3  # leads
+_VOTE = 0.7  # quantile of the leads' own opinions that stands for all
+_REREAD_BLOCKS, _CONTEXT_BLOCKS = 2, 3  # to either side of a doubt, and beyond those
 _REFRACTORY_S = 0.16
-_SEARCH = 7  # samples at RATE to either side of the network's estimate
-_BASELINE_REACH = 14  # likewise
-
-
-class Traces(NamedTuple):
-    """Leads as the network takes them."""
-
-    values: np.ndarray  # leads x samples, in whole blocks between two margins
-    rate: float  # Hz: near RATE, such that a frame is a whole number of the original samples
-    usable: np.ndarray  # leads x frames; false in gaps
-    rounding: np.ndarray  # leads x 1: changes no larger than this may be mere rounding
+_COMPANY_S = 4.0
+_LEAST_COMPANY = 2  # other sure beats that near
+_LONE_OVER_NOISE = 9.0  # times the median slope; six standard deviations of Gaussian noise
 
 
 def detect_beats(samples: np.ndarray, fs: float, *, weights: Weights | None = None) -> np.ndarray:
@@ -40,9 +43,9 @@ def detect_beats(samples: np.ndarray, fs: float, *, weights: Weights | None = No
     Parameters
     ----------
     samples
-        Samples x leads, in any unit, offset, polarity and order, with NaN in gaps. Remove pacing spikes first.
+        Samples x leads, in any unit, offset, polarity and order, with NaN in gaps and no pacing spikes.
     fs
-        Sampling rate in Hz, 80 or more. For an animal, scale it so that the beats look human.
+        Sampling rate in Hz, 50 or more. For an animal, scale it so that the beats look human.
     weights
         Replaces the shipped network, for cross-validation.
 
@@ -56,49 +59,17 @@ def detect_beats(samples: np.ndarray, fs: float, *, weights: Weights | None = No
     traces = prepare_traces(samples, fs)
     if not len(traces.values):
         return np.empty(0)
+    weights = weights or shipped_weights()
     scale = local_scale(traces.values) + traces.rounding
-    shares = beat_shares(traces.values, scale, traces.usable, weights or shipped_weights())
-    positions, probability = pick_beats(shares * traces.usable.any(axis=0), _THRESHOLD)
+    shares = beat_shares(frame_windows(traces.values), scale, traces.usable, weights)
+    last = (len(samples) - 1) / fs * traces.rate
+    _reread_doubts(shares, traces, scale, last, weights)
+    positions, probability = pick_beats(shares, _LIKELY)
     if not len(positions):
         return np.empty(0)
-    times = _main_deflections(traces, positions) / traces.rate
-    inside = (times > 0) & (times < (len(samples) - 1) / fs)
-    return _drop_doubles(times[inside], probability[inside])
-
-
-def prepare_traces(samples: np.ndarray, fs: float) -> Traces:
-    """Bridge gaps, leave out dead leads, low-pass and resample."""
-    leads = np.asarray(samples).reshape(len(samples), -1).T
-    n_samples, step = leads.shape[1], round(fs * FRAME / RATE)
-    n_frames = -(-n_samples // (step * BLOCK)) * BLOCK
-    usable = np.ones((len(leads), n_frames), bool)
-    if not np.isfinite(leads).all():
-        leads = leads.copy()
-        for lead, usable_frames in zip(leads, usable, strict=True):
-            _bridge_gaps(lead, usable_frames, step)
-
-    spare = -(-MARGIN // FRAME) + 1  # frames at either end, for the margin and the kernel
-    start, stop = spare * step, spare * step + n_samples
-    padded = np.empty((len(leads), (n_frames + 2 * spare) * step), np.float32)
-    # The offset goes first, since single precision could not hold a small ECG on top of it.
-    offset = leads[:, :1].astype(np.result_type(leads, np.float32))
-    np.subtract(leads, offset, out=padded[:, start:stop], casting="same_kind")
-    edge = max(step // 5, 1)  # a period of mains hum
-    padded[:, :start] = padded[:, start : start + edge].mean(axis=1, keepdims=True)
-    padded[:, stop:] = padded[:, stop - edge : stop].mean(axis=1, keepdims=True)
-
-    frames = padded.reshape(len(leads), -1, step)
-    before, centre, after = _resampling_kernel(fs, step)
-    values = frames[:, 1:-1] @ centre
-    values += frames[:, :-2] @ before
-    values += frames[:, 2:] @ after
-    trim = (spare - 1) * FRAME - MARGIN
-    values = values.reshape(len(leads), -1)[:, trim : -trim or None]
-
-    size = np.maximum(values.max(axis=1), -values.min(axis=1))[:, None]
-    rounding = (1e-4 * size + 100 * np.finfo(offset.dtype).eps * np.abs(offset)).astype(np.float32)
-    alive = slice(None) if size.all() else size[:, 0] > 0
-    return Traces(values[alive], fs * FRAME / step, usable[alive], rounding[alive])
+    peaks = main_deflections(traces.values, positions)
+    keep = (peaks > 0) & (peaks < last) & ~_lost_in_noise(traces.values, positions, probability, last)
+    return _drop_doubles(peaks[keep] / traces.rate, probability[keep])
 
 
 def pick_beats(shares: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
@@ -113,50 +84,62 @@ def pick_beats(shares: np.ndarray, threshold: float) -> tuple[np.ndarray, np.nda
     return frames * FRAME + (FRAME - 1) / 2, probability
 
 
-def _bridge_gaps(lead: np.ndarray, usable_frames: np.ndarray, step: int) -> None:
-    """Draw straight lines across a lead's gaps and mark the frames that lie wholly in one, in place."""
-    known = np.isfinite(lead)
-    if not known.any():
-        lead[:] = 0
-    elif not known.all():
-        changes = np.flatnonzero(known[1:] != known[:-1])
-        rims = np.unique(changes + known[changes + 1])
-        missing = np.flatnonzero(~known)
-        lead[missing] = np.interp(missing, rims, lead[rims])
-        has_samples = np.logical_or.reduceat(known, np.arange(0, len(lead), step))
-        usable_frames[:] = has_samples[-1]
-        usable_frames[: len(has_samples)] = has_samples
+def _reread_doubts(
+    shares: np.ndarray, traces: Traces, scale: np.ndarray, last: float, weights: Weights
+) -> None:
+    """Replace `shares` around doubtful beats by a closer reading. `last` is the record's last position."""
+    positions, probability = pick_beats(shares, _POSSIBLE)
+    sure = probability >= _SURE
+    doubts = positions[~sure & (positions > FRAME) & (positions < last - FRAME)]  # a cut beat stays doubtful
+    if not len(doubts):
+        return
+
+    def blocks_within(reach: int) -> np.ndarray:
+        near = np.zeros(scale.shape[1], bool)
+        blocks = doubts.astype(np.intp)[:, None] // (FRAME * BLOCK) + np.arange(-reach, reach + 1)
+        near[np.clip(blocks, 0, len(near) - 1)] = True
+        return near
+
+    # The stretches are read end to end; the context around each keeps the joints at a distance.
+    read = blocks_within(_REREAD_BLOCKS + _CONTEXT_BLOCKS)
+    frames = np.flatnonzero(read.repeat(BLOCK))
+    windows, usable = frame_windows(traces.values)[:, frames], traces.usable[:, frames]
+    reread = shares[frames]
+    if sure.sum() >= _FEWEST_FOR_TEMPLATES:
+        templates = typical_beats(traces.values, positions[sure])
+        match = template_match(windows, scale[:, read].repeat(BLOCK, axis=1), templates)
+        informed = beat_shares(windows, scale[:, read], usable, weights, match)
+        # Only amid noise does it speak against a beat that it is unlike the others.
+        quiet = quiet_frames(windows, templates)
+        reread = np.where(quiet, np.maximum(reread, informed), informed)
+    if len(windows) >= _FEWEST_FOR_VOTE:
+        # An ectopic beat can be nearly flat in a few leads. They must not overrule the others.
+        leads = zip(windows[:, None], scale[:, None, read], usable[:, None], strict=True)
+        reread = np.maximum(
+            reread, np.quantile([beat_shares(*lead, weights) for lead in leads], _VOTE, axis=0)
+        )
+    replaced = blocks_within(_REREAD_BLOCKS).repeat(BLOCK)
+    shares[replaced] = reread[replaced[frames]]
 
 
-@lru_cache(maxsize=16)
-def _resampling_kernel(fs: float, step: int) -> np.ndarray:
-    """Three matrices that make one frame from the samples of the frames before, at and after it."""
-    lag = (np.arange(-step, 2 * step)[:, None] - np.arange(FRAME) * step / FRAME) / fs
-    inside = np.maximum(1 - (lag / _KERNEL_REACH_S) ** 2, 0)
-    kernel = np.sinc(2 * _CUTOFF_HZ * lag) * (np.i0(4.5 * np.sqrt(inside)) - 1)
-    return (kernel / kernel.sum(axis=0)).astype(np.float32).reshape(3, step, FRAME)
-
-
-def _main_deflections(traces: Traces, positions: np.ndarray) -> np.ndarray:
-    """Move each position to where the leads together are farthest from their baselines."""
-    centres = np.clip(np.rint(positions).astype(np.intp), 0, traces.values.shape[1] - 2 * MARGIN - 1)
-    around = np.arange(-_BASELINE_REACH, _BASELINE_REACH + 1)
-    beats = traces.values[:, centres[:, None] + (around + MARGIN)]  # leads x beats x samples
-    baseline = np.sort(beats[..., ::2], axis=2)[..., _BASELINE_REACH // 2, None]
-    beats = beats[..., np.abs(around) <= _SEARCH + 1] - baseline
-    beats /= np.abs(beats).max() + np.float32(1e-30)
-
-    # Where R and S are about equal, noise would choose between them anew in each beat. So each lead favours
-    # the side on which it usually peaks, and that choice favours the earlier wave.
-    tilted = beats * np.linspace(1.15, 0.85, beats.shape[2], dtype=np.float32)
-    extreme = np.take_along_axis(tilted, np.abs(tilted).argmax(axis=2)[..., None], axis=2)
-    side = np.sign(np.sign(extreme).sum(axis=1, keepdims=True) + 0.5 * np.sign(extreme[:, :1]))
-    energy = np.square(np.abs(beats) + 0.2 * side * beats).sum(axis=0)
-
-    peak = energy[:, 1:-1].argmax(axis=1) + 1
-    left, top, right = np.sqrt(energy[np.arange(len(peak)), peak + np.array([[-1], [0], [1]])])
-    vertex = 0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-12)
-    return centres + (peak - _SEARCH - 1) + np.clip(vertex, -0.5, 0.5).astype(float)
+def _lost_in_noise(
+    traces: np.ndarray, positions: np.ndarray, probability: np.ndarray, last: float
+) -> np.ndarray:
+    """Beats with no rhythm around them that stand out in no lead: noise makes a few such by chance."""
+    reach, sure = _COMPANY_S * RATE, probability >= _SURE
+    start = np.clip(positions - reach, 0, max(last - 2 * reach, 0))
+    company = np.diff(np.searchsorted(positions[sure], [start, start + 2 * reach]), axis=0)[0] - sure
+    lost = company < _LEAST_COMPANY
+    if last < reach:  # too short for company, or to show a baseline
+        lost &= probability < _CERTAIN
+    recorded = traces[:, MARGIN : MARGIN + int(last) + 1]
+    for beat in np.flatnonzero(lost):
+        centre = int(np.clip(positions[beat], 0, last))
+        first = max(centre - RATE, 0)
+        slope = np.abs(np.diff(recorded[:, first : centre + RATE], axis=1))
+        steepest = slope[:, max(centre - first - FRAME, 0) : centre - first + FRAME].max(axis=1)
+        lost[beat] = (steepest <= _LONE_OVER_NOISE * np.median(slope, axis=1)).all()
+    return lost
 
 
 def _drop_doubles(times: np.ndarray, probability: np.ndarray) -> np.ndarray:

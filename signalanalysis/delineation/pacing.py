@@ -10,7 +10,9 @@ _FLANK_S = 0.02  # and its tail is over by then
 _SURROUNDINGS_S = 0.08
 _OVER_FLANKS = 3.0  # least ratio of a spike's slope to the steepest slope in its flanks
 _OVER_NOISE = 10.0  # and to the median slope of its surroundings
+_LONE_S, _LONE_OVER_NOISE = 3.0, 30.0  # the same, with no other spike that near; muscle makes such
 _LEAST_HEIGHT = 0.1  # of the ECG's swing in the second around it
+_LEAST_HEIGHT_AT_START = 0.5  # where filters often leave a step that cannot be told from a small spike
 _FASTEST_PAIR_S = 0.35  # two cycles of the fastest sustained pacing
 
 
@@ -34,13 +36,13 @@ def find_pacing_spikes(samples: np.ndarray, fs: float) -> np.ndarray:
         return none
     samples = np.asarray(samples).reshape(len(samples), -1)
     samples = samples.astype(np.result_type(samples, np.float32), copy=False)
-    lag = max(1, round(fs / 1000))
+    lag, core, flank = max(1, round(fs / 1000)), math.ceil(_CORE_S * fs), math.ceil(_FLANK_S * fs)
     with np.errstate(invalid="ignore"):  # infinite samples count as gaps
-        slope, lead_weights = _joint_slope(samples, lag)
-        peaks = _isolated_peaks(slope, fs)
+        slope, lead_weights = _joint_slope(samples, lag, flank)
+        peaks = _isolated_peaks(slope, fs, core, flank)
         if not len(peaks):
             return none
-        spikes = _extents(slope, peaks, fs, lag)
+        spikes = _extents(slope, peaks, lag, core, flank)
         spikes = spikes[_look_like_spikes(samples, spikes, lead_weights, fs)]
     starts = spikes[:, 0]
     if len(starts) > 4 and np.median(starts[2:] - starts[:-2]) < _FASTEST_PAIR_S * fs:
@@ -72,49 +74,52 @@ def remove_spikes(samples: np.ndarray, spikes: np.ndarray) -> np.ndarray:
     return result
 
 
-def _joint_slope(samples: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
-    """The change from each sample to the one `lag` later, summed over leads, and the leads' weights."""
-    change = samples[lag:] - samples[:-lag]
+def _joint_slope(samples: np.ndarray, lag: int, margin: int) -> tuple[np.ndarray, np.ndarray]:
+    """The change from each sample to the one `lag` later, summed over leads, and the leads' weights.
+
+    The change has `margin` zeros at either end.
+    """
+    change = np.empty((len(samples) - lag + 2 * margin, samples.shape[1]), np.float32)
+    change[:margin] = change[-margin:] = 0
+    np.subtract(samples[lag:], samples[:-lag], out=change[margin:-margin], casting="same_kind")
     np.abs(change, out=change)
     if not np.isfinite(change.max()):
         change[~np.isfinite(change)] = 0
     if change.shape[1] == 1:
-        return change[:, 0], np.ones(1, change.dtype)
+        return change[:, 0], np.ones(1, np.float32)
     # Leads count alike, except that a restless one must not drown the others.
-    activity = np.ones(len(change), change.dtype) @ change
+    activity = np.ones(len(change), np.float32) @ change
     usual = np.sort(activity)[len(activity) - 1 - np.count_nonzero(activity) // 2]
     weights = np.divide(usual, activity, out=np.ones_like(activity), where=activity > usual)
     return change @ weights, weights
 
 
-def _around(values: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    return values[np.clip(centres[:, None] + offsets, 0, len(values) - 1)]
-
-
-def _isolated_peaks(slope: np.ndarray, fs: float) -> np.ndarray:
+def _isolated_peaks(slope: np.ndarray, fs: float, core: int, flank: int) -> np.ndarray:
     """Where the slope stands far above its flanks and the noise. The cheapest tests come first."""
-    core, flank = math.ceil(_CORE_S * fs), math.ceil(_FLANK_S * fs)
-    some = np.sort(slope[:: len(slope) // 500 + 1])
+    inner = slope[flank:-flank]
+    some = np.sort(inner[:: len(inner) // 500 + 1])
     peaks = np.flatnonzero(slope > _OVER_NOISE * some[len(some) // 3])
-    padded = np.concatenate([np.zeros(flank, slope.dtype), slope, np.zeros(flank, slope.dtype)])
     for offset in (core, -core):
-        peaks = peaks[slope[peaks] > _OVER_FLANKS * padded[peaks + (flank + offset)]]
+        peaks = peaks[slope[peaks] > _OVER_FLANKS * slope[peaks + offset]]
     if not len(peaks):
         return peaks
     offsets = np.arange(-flank, flank + 1)
-    near = padded[peaks[:, None] + (flank + offsets)]
+    near = slope[peaks[:, None] + offsets]
     isolated = slope[peaks] > _OVER_FLANKS * near[:, np.abs(offsets) >= core].max(axis=1)
     peaks = peaks[isolated & (near.argmax(axis=1) == flank)]
-    reach = round(_SURROUNDINGS_S * fs)
-    noise = np.sort(_around(slope, peaks, np.arange(-reach, reach + 1)), axis=1)[:, reach]
-    return peaks[slope[peaks] > _OVER_NOISE * noise]
+    reach = min(round(_SURROUNDINGS_S * fs), len(inner) // 2)
+    first = np.clip(peaks - flank - reach, 0, len(inner) - 2 * reach)
+    noise = np.sort(inner[first[:, None] + np.arange(2 * reach)], axis=1)[:, reach]
+    clear = slope[peaks] > _OVER_NOISE * noise
+    peaks, noise = peaks[clear], noise[clear]
+    apart = np.diff(peaks, prepend=-np.inf, append=np.inf) > _LONE_S * fs
+    return peaks[~(apart[:-1] & apart[1:]) | (slope[peaks] > _LONE_OVER_NOISE * noise)]
 
 
-def _extents(slope: np.ndarray, peaks: np.ndarray, fs: float, lag: int) -> np.ndarray:
+def _extents(slope: np.ndarray, peaks: np.ndarray, lag: int, core: int, flank: int) -> np.ndarray:
     """From each spike's first steep sample to the end of its tail."""
-    core, flank = math.ceil(_CORE_S * fs), math.ceil(_FLANK_S * fs)
     offsets = np.arange(-flank, flank + 1)
-    near = _around(slope, peaks, offsets)
+    near = slope[peaks[:, None] + offsets]
     background = np.sort(near, axis=1)[:, flank * 2 // 3, None]
     steep = near > np.minimum(
         np.maximum(3 * background, 0.02 * near[:, flank, None]), near[:, flank, None] / 3
@@ -126,25 +131,25 @@ def _extents(slope: np.ndarray, peaks: np.ndarray, fs: float, lag: int) -> np.nd
     goes_on = steep[:, lag:] & (near[:, lag:] < 0.97 * near[:, :-lag])
     goes_on |= np.arange(lag, 2 * flank + 1) <= last[:, None]
     last = np.cumprod(goes_on, axis=1).sum(axis=1) + lag - 1
-    starts = peaks - flank + first + lag
-    starts[starts <= lag] = 0  # the record may open in a spike
-    stops = np.maximum(peaks - flank + last + 1, starts + 1)
-    stops[stops >= len(slope)] = len(slope) + lag
+    starts = peaks - 2 * flank + first + lag
+    starts[starts < core] = 0  # a record that opens within a spike shows only its second edge
+    stops = np.maximum(peaks - 2 * flank + last + 1, starts + 1)
     return np.column_stack([starts, stops])
 
 
 def _look_like_spikes(samples: np.ndarray, spikes: np.ndarray, weights: np.ndarray, fs: float) -> np.ndarray:
     """Whether each comes back (a step does not), is tall enough, and is not one electrode's pop."""
     starts, stops = spikes.T
-    last = len(samples) - 1
-    before = samples[np.where(starts > 0, starts - 1, np.minimum(stops, last))]
-    after = np.where((stops <= last)[:, None], samples[np.minimum(stops, last)], before)
-    inside = samples[np.minimum(starts[:, None] + np.arange((stops - starts).max()), stops[:, None] - 1)]
+    next_rows = np.minimum(stops, len(samples) - 1)
+    before, after = samples[np.where(starts > 0, starts - 1, next_rows)], samples[next_rows]
+    inside = samples[np.minimum(starts[:, None] + np.arange((stops - starts).max()), next_rows[:, None] - 1)]
     top, bottom = inside.max(axis=1), inside.min(axis=1)
     height = np.maximum(top - np.maximum(before, after), np.minimum(before, after) - bottom)
     known = np.isfinite(height)
-    second = _around(samples, starts, np.rint(np.linspace(-0.5, 0.5, 100) * fs).astype(np.intp))
-    swing = np.fmax.reduce(second, axis=1) - np.fmin.reduce(second, axis=1)
+    second = samples.take(
+        starts + (np.arange(-40, 41)[:, None] * (fs / 80)).astype(np.intp), axis=0, mode="clip"
+    )
+    swing = np.fmax.reduce(second) - np.fmin.reduce(second)
     height, shift, swing = (
         np.where(known, part, 0) * weights for part in (height, np.abs(after - before), swing)
     )
@@ -152,7 +157,8 @@ def _look_like_spikes(samples: np.ndarray, spikes: np.ndarray, weights: np.ndarr
     total = height.sum(axis=1)
     showing = (height > 0.1 * height.max(axis=1, keepdims=True)).sum(axis=1)
     widespread = (showing > 1) | ((swing > 0).sum(axis=1) < 4)
-    return (total > shift.sum(axis=1)) & (total > _LEAST_HEIGHT * swing.sum(axis=1)) & widespread
+    least = np.where(starts == 0, _LEAST_HEIGHT_AT_START, _LEAST_HEIGHT)
+    return (total > shift.sum(axis=1)) & (total > least * swing.sum(axis=1)) & widespread
 
 
 def _merge_touching(spikes: np.ndarray) -> np.ndarray:

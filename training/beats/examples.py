@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-import synthetic
 import wfdb
-from synthetic import log_uniform
 
 from signalanalysis.delineation.beat_network import BLOCK, FRAME, MARGIN, RATE
-from signalanalysis.delineation.beats import prepare_traces
+from signalanalysis.delineation.beat_shapes import typical_beats
+from signalanalysis.delineation.beat_traces import prepare_traces
 from signalanalysis.delineation.pacing import find_pacing_spikes, remove_spikes
+from training.beats import synthetic
+from training.beats.synthetic import log_uniform
 
 SECONDS = 10
 LENGTH = SECONDS * RATE
@@ -43,31 +44,38 @@ def mitdb_record(path):
 def ludb_record(path):
     samples, fs = read(path)
     marks = wfdb.rdann(str(path), "ii")
-    beats = marks.sample[np.array(marks.symbol) == "N"] / fs
+    peaks = np.flatnonzero(np.array(marks.symbol) == "N")
+    limits = marks.sample[np.clip(peaks + np.array([[-1], [1]]), 0, len(marks.sample) - 1)] / fs
+    # A paced beat's peak is marked on its spike, so the middle of the complex serves better.
+    beats = np.where(limits[1] - limits[0] < 0.3, limits.mean(axis=0), marks.sample[peaks] / fs)
     return Record(samples, fs, beats, [(-np.inf, beats[0] - 0.2), (beats[-1] + 0.3, np.inf)], np.empty(0))
 
 
 def resampled(samples, fs):
-    """N_LEADS x LENGTH at the network's rate, each lead with a QRS of about 1 from peak to peak."""
-    values = prepare_traces(samples, fs).values[:, MARGIN:-MARGIN][:, :LENGTH]
-    if not len(values):
-        return np.zeros((N_LEADS, LENGTH), np.float32)
-    values = values[np.arange(N_LEADS) % len(values)]
+    """N_LEADS x samples at the network's rate, with margins."""
+    values = prepare_traces(samples, fs).values
+    return values[np.arange(N_LEADS) % len(values)]
+
+
+def example(traces, beats, reference, reference_beats, unlabelled=()):
+    """Leads with a QRS of about 1, the beats as impulses, where the labels are known, and the templates."""
+    values = traces[:, MARGIN:-MARGIN][:, :LENGTH]
     values = np.pad(values, ((0, 0), (0, LENGTH - values.shape[1])), "edge")
     swing = np.abs(values[:, 5:] - values[:, :-5])[:, :900].reshape(N_LEADS, 5, -1).max(axis=2)
-    size = np.maximum(np.median(swing, axis=1), 0.3 * swing.max(axis=1))
-    return values / (size[:, None] + 1e-9)
+    size = np.maximum(np.median(swing, axis=1), 0.3 * swing.max(axis=1))[:, None] + 1e-9
+    peaks = (
+        reference_beats[(reference_beats > 0) & (reference_beats * RATE < reference.shape[1] - 2 * MARGIN)]
+        * RATE
+    )
+    templates = typical_beats(reference, peaks)
 
-
-def example(values, beats, unlabelled=()):
-    """Samples, the beats as impulses, and whether each sample's label is known."""
     impulses, known = np.zeros(LENGTH, bool), np.ones(LENGTH, bool)
     at = np.rint(beats * RATE).astype(int)
     impulses[at[(at >= 0) & (at < LENGTH)]] = True
     t = np.arange(LENGTH) / RATE
     for start, stop in unlabelled:
         known &= (t < start) | (t > stop)
-    return values.astype(np.float32), impulses, known
+    return values / size, impulses, known, templates / size[..., None]
 
 
 def real_example(rng, record):
@@ -82,11 +90,19 @@ def real_example(rng, record):
     blended = (np.arange(N_LEADS) >= n) | (rng.random(N_LEADS) < 0.2)
     mix = mix + blended * rng.normal(0, 0.8 / n**0.5, mix.shape)
 
-    def stretched(times):
-        return (np.asarray(times) * record.fs - start) / fs
+    def stretched(times, origin=start):
+        return (np.asarray(times) * record.fs - origin) / fs
 
     beats = stretched(record.beats)
-    return example(resampled(crop @ mix, fs), beats[beats < len(crop) / fs], stretched(record.unlabelled))
+    elsewhere = max(0, min(start + rng.integers(-20 * span, 20 * span), len(record.samples) - 3 * span))
+    reference = resampled(record.samples[elsewhere : elsewhere + 3 * span] @ mix, fs)
+    return example(
+        resampled(crop @ mix, fs),
+        beats[beats < len(crop) / fs],
+        reference,
+        stretched(record.beats, elsewhere),
+        stretched(record.unlabelled),
+    )
 
 
 def synthetic_example(rng, single_beat=False):
@@ -96,7 +112,8 @@ def synthetic_example(rng, single_beat=False):
     if rng.random() < 0.05:
         limit = rng.uniform(0.4, 0.9) * np.abs(samples).max(axis=0)
         samples = np.clip(samples, -limit, limit)
-    return example(resampled(samples, synthetic.FS), beats)
+    traces = resampled(samples, synthetic.FS)
+    return example(traces, beats, traces, beats)
 
 
 def stack(examples):
@@ -116,12 +133,12 @@ def noise_bank(rng, folder, n):
 
     def motion():
         choice = rng.random()
-        if choice < 0.25:
+        if choice < 0.2:
             return recorded(wander, log_uniform(rng, 1, 12))
-        if choice < 0.4:
+        if choice < 0.3:
             envelope = np.interp(np.arange(LENGTH), np.linspace(0, LENGTH, 25), rng.normal(0, 0.6, 25))
             return synthetic.coloured_noise(rng, LENGTH) * np.exp(envelope)
-        return synthetic.motion_noise(rng, LENGTH)
+        return (synthetic.motion_noise if choice < 0.65 else synthetic.tapping_noise)(rng, LENGTH)
 
     def hum():
         frequency = rng.choice(
@@ -138,7 +155,7 @@ def noise_bank(rng, folder, n):
 
     def glitch():
         pulses = np.zeros(SECONDS * 500)
-        count = int(log_uniform(rng, 1, 30))
+        count = int(log_uniform(rng, 1, 60))
         pulses[rng.integers(1, len(pulses), count)] = rng.choice([-1, 1], count) * rng.uniform(0.5, 1, count)
         steps = rng.random() < 0.6
         return prepare_traces(np.cumsum(pulses) if steps else pulses, 500).values[0, MARGIN:-MARGIN]
@@ -163,7 +180,7 @@ def noise_bank(rng, folder, n):
 # Chance that an example has each kind of noise, and the range of its size.
 NOISE_MIX = {
     "gaussian": (0.3, 0.004, 0.3),
-    "motion": (0.5, 0.04, 0.7),
+    "motion": (0.55, 0.06, 1.0),
     "muscle": (0.2, 0.02, 0.4),
     "hum": (0.12, 0.02, 0.8),
     "glitch": (0.06, 0.1, 3),
@@ -214,15 +231,33 @@ def damage(rng, values, impulses, bank):
 
 
 def batch(rng, pool, bank, size, n_leads, seconds):
-    """Traces (examples x leads x samples with margins), target shares and their weights (examples x frames)."""
+    """Traces (examples x leads x samples with margins), templates, target shares and their weights."""
     length = seconds * RATE
     rows = rng.integers(len(pool[0]), size=size)
     leads = np.argsort(rng.random((size, N_LEADS)) + 0.3 * np.arange(N_LEADS), axis=1)
     values = pool[0][rows[:, None], leads[:, np.arange(n_leads) % N_LEADS], :length]
     impulses, known = pool[1][rows, :length], pool[2][rows, :length]
-    empty = rng.random(size) < 0.06
+    owners = np.where(rng.random(size) < 0.06, np.roll(rows, 1), rows)  # a record's beats can change for good
+    templates = pool[3][owners[:, None], leads[:, np.arange(n_leads) % N_LEADS]]
+    templates[rng.random(size) < 0.25, :, 1] = 0
+    blur = (
+        rng.uniform(0, 0.06, (size, 1, 1, 1))
+        * rng.normal(size=templates.shape)
+        * templates.any(axis=3, keepdims=True)
+    )
+    templates = ((templates + blur) * np.exp(rng.normal(0, 0.12, (size, n_leads, 1, 1)))).astype(np.float32)
+    empty = rng.random(size) < 0.08
     values[empty], impulses[empty], known[empty] = 0, False, True
-    add_noise(rng, values, bank, np.where(empty, 1.5, rng.random(size) < (0.8 if seconds > 2 else 0.4)))
+    for row in np.flatnonzero(empty & (rng.random(size) < 0.5)):
+        values[row] = bank["gaussian"][
+            rng.integers(len(bank["gaussian"]), size=n_leads), :length
+        ] * log_uniform(rng, 0.005, 2)
+    add_noise(
+        rng,
+        values,
+        bank,
+        np.where(empty, 1.5 * ~values.any(axis=(1, 2)), rng.random(size) < (0.8 if seconds > 2 else 0.4)),
+    )
     for row in np.flatnonzero(rng.random(size) < (0.2 if seconds > 2 else 0.05)):
         damage(rng, values[row], impulses[row], bank)
     for row in np.flatnonzero(rng.random(size) < 0.3):  # a record seldom ends with a block
@@ -239,4 +274,9 @@ def batch(rng, pool, bank, size, n_leads, seconds):
     frame, part = np.divmod((at - frames[0]) / FRAME + 1, 1)
     targets[row, frame.astype(int)] += 1 - part
     targets[row, frame.astype(int) + 1] += part
-    return traces, np.minimum(targets[:, 1:-1], 1), known[:, FRAME // 2 :: FRAME].astype(np.float32)
+    return (
+        traces,
+        templates,
+        np.minimum(targets[:, 1:-1], 1),
+        known[:, FRAME // 2 :: FRAME].astype(np.float32),
+    )

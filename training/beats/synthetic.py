@@ -166,3 +166,25 @@ def motion_noise(rng, n):
         noise += response * rng.uniform(0.3, 1) * rise**0.5
     floor = coloured_noise(rng, n)
     return noise + floor / floor.std() * (noise.std() + 1e-6) * log_uniform(rng, 0.01, 0.3)
+
+
+def tapping_noise(rng, n):
+    """Tugs at an electrode, as in walking: bumps in a rough rhythm, no two alike, on a restless floor."""
+    t = np.arange(-50, 51) / NOISE_FS
+    period, width, spread = log_uniform(rng, 0.3, 1.6), log_uniform(rng, 0.08, 0.35), rng.uniform(0.3, 0.7)
+    times = (
+        np.cumsum(period * np.exp(rng.uniform(0.03, 0.6) * rng.normal(size=int(n / NOISE_FS / period) + 8)))
+        - 2
+    )
+    shape = (len(times), 3, 1)
+    heights = np.exp(spread * rng.normal(size=shape)) * [[1], [rng.normal(0, 0.5)], [rng.normal(0, 0.3)]]
+    centres = width * (rng.normal(0, 0.5, (3, 1)) + rng.normal(0, 0.2, shape))
+    widths = width * log_uniform(rng, 0.5, 1.6, shape) * [[1], [1], [0.5]]
+    tugs = (heights * bump(t, centres, widths, rng.integers(3), log_uniform(rng, 0.5, 1.5, shape))).sum(
+        axis=1
+    )
+    noise = np.zeros((1, n))
+    for time, tug in zip(times, tugs, strict=True):
+        add_at(noise, tug[None], round(time * NOISE_FS))
+    floor = motion_noise(rng, n) if rng.random() < 0.5 else coloured_noise(rng, n)
+    return rng.choice([-1, 1]) * noise[0] / (noise.std() + 1e-6) + floor / floor.std() * rng.uniform(0.25, 1)
