@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from signalanalysis.core.arrays import Bools, Floats, Ints
 from signalanalysis.core.statistics import median, median_along
@@ -16,12 +15,13 @@ _SHAPE_S, _SHAPE_RATE = 0.1, 250  # half the stretch compared, and how densely
 _BLUR_S = 0.006
 _ALIKE = 0.8  # least similarity, where 1 is equal in shape and size
 _WIDTH_APART_S = 0.045
-_ALIGN_S = 0.024
+_ALIGN_S, _SHIFTS_S = 0.024, (-0.012, -0.006, 0, 0.006, 0.012)
 _EARLY = 0.8  # of the RR intervals around
 _SPIKE_BEFORE_S, _SPIKE_AFTER_S = 0.08, 0.04  # around the QRS onset; an atrial spike comes earlier
 _GAP = 2.9  # times the usual RR; longer than any compensatory pause
-_MOST_SHAPES = 6
+_MOST_SHAPES, _NEIGHBOURS = 6, 5
 _EDGE_S = 0.15
+_SAME_PR_S = 0.03
 IRREGULAR = 0.1  # typical change from one RR to the next, as a share of RR
 
 
@@ -38,11 +38,13 @@ def windows(samples: Floats, rows: Ints, offsets: Ints) -> Floats:
     return samples.take(rows[:, None] + offsets, axis=0, mode="clip")
 
 
-def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Floats) -> Classified:
-    """Classify beats (s), given their QRS limits (beats x 2, s) and the pacing spikes (s)."""
+def classify(
+    samples: Floats, fs: float, beats: Floats, qrs: Floats, pr: Floats, spikes: Floats, *, av_block: bool
+) -> Classified:
+    """Classify beats, given their QRS limits (beats x 2), their PR and the pacing spikes, all in seconds."""
     if not len(beats):
         return Classified(np.empty(0, int), np.empty(0), np.empty(0, bool))
-    # The middle of the QRS is steadier than its main deflection, which may be R in one beat and S in the next.
+    # The middle of the QRS is steadier than its main deflection, which may be R now and S in the next beat.
     middle = qrs.mean(axis=1)
     middle = np.where(np.isnan(middle), beats + np.nan_to_num(median(middle - beats)), middle)
     rows, step = np.rint(middle * fs).astype(int), max(1, round(fs / _SHAPE_RATE))
@@ -50,32 +52,39 @@ def classify(samples: Floats, fs: float, beats: Floats, qrs: Floats, spikes: Flo
     sharp = windows(samples, rows, offsets)
     shapes = _shape_filter(len(offsets)) @ sharp  # a lead with any gap here drops out
     weights = _lead_weights(shapes)
-    width, early = qrs[:, 1] - qrs[:, 0], _early(beats)
+    width, due = qrs[:, 1] - qrs[:, 0], _EARLY * _usual_rr(beats)
+    early = np.append(False, beats[1:] - beats[:-1] < due[1:])
     paced = _paced(np.where(np.isnan(qrs[:, 0]), middle - 0.06, qrs[:, 0]), spikes)
 
     alike = _alike(shapes * weights) & ~(np.abs(width[:, None] - width) > _WIDTH_APART_S)
-    dominant = _dominant_shape(alike, early, width)
+    dominant = _dominant_shape(alike, early, width, np.isfinite(pr))
     if not dominant.all():
         template = median_along(shapes[dominant][:: dominant.sum() // 100 + 1])
-        dominant |= _match_in_most_leads(shapes, template) & (
-            np.abs(width - median(width[dominant])) < _WIDTH_APART_S / 2
-        )
+        doubtful = np.flatnonzero(~dominant & (np.abs(width - median(width[dominant])) < _WIDTH_APART_S / 2))
+        # Limits that are a little off, or a coarse sampling step, put a like shape out of line.
+        for shift in np.unique(np.rint(np.array(_SHIFTS_S) * fs).astype(int)):
+            moved = _shape_filter(len(offsets)) @ windows(samples, rows[doubtful] + shift, offsets)
+            dominant[doubtful] |= _match_in_most_leads(moved, template)
+        # The sinus beat after an interpolated one is on time.
+        early[dominant] = np.diff(beats[dominant], prepend=np.nan) < due[dominant]
     # A spike that the sampling missed leaves the same shape, so the shape's majority decides.
     dominant_paced = paced[dominant].mean() > 0.3
     paced = np.where(dominant, dominant_paced, paced)
     # In atrial fibrillation no beat is early, since none is due.
-    regular = not is_irregular(np.where(dominant[1:] & dominant[:-1], np.diff(beats), np.nan))
+    rr = np.where(dominant[1:] & dominant[:-1], np.diff(beats), np.nan)
+    regular = not is_irregular(rr) or (not av_block and _is_atrial_ectopy(rr, pr, early))
     members = dominant & ~(early & regular) if (dominant & ~early).any() else dominant
 
     # A QRS that the recording's edge cuts has no shape to judge, and stays out of the median.
-    cut = ~dominant & np.isnan(width) & ((beats < _EDGE_S) | (beats > len(samples) / fs - _EDGE_S))
+    cut = ~dominant & ((beats < _EDGE_S) | (beats > len(samples) / fs - _EDGE_S))
+    if cut.any():
+        cut &= ~(width > median(width[dominant]) + _WIDTH_APART_S)
     paced |= cut & dominant_paced
 
     classes = np.select([paced, members, early, cut], [PACED, DOMINANT, PREMATURE, DOMINANT], OTHER)
     if not (dominant | cut).all():
-        classes[
-            ~dominant & ~cut & (np.isnan(width) | _rough(samples, fs, rows, shapes[dominant], dominant))
-        ] = NOISE
+        spoilt = np.isnan(width) | _rough(samples, fs, rows, shapes[dominant], dominant) | _jumbled(alike)
+        classes[~dominant & ~cut & spoilt] = NOISE
     aligned = np.full(len(beats), np.nan)
     aligned[dominant] = _aligned_rows(samples, fs, rows[dominant], offsets, sharp[dominant], weights) / fs
     return Classified(classes, aligned, members)
@@ -85,6 +94,12 @@ def is_irregular(rr: Floats) -> bool:
     """Whether most RR intervals (NaN for one to pass over) differ much from the one before."""
     changes = np.abs(np.diff(rr))
     return bool(np.isfinite(changes).sum() >= 3 and median(changes) > IRREGULAR * median(rr))
+
+
+def _is_atrial_ectopy(rr: Floats, pr: Floats, early: Bools) -> bool:
+    """Whether RR repeats every second or third beat, without the longer PR of Wenckebach's early beats."""
+    repeats = any(median(np.abs(rr[k:] - rr[:-k])) < IRREGULAR / 2 * median(rr) for k in (2, 3))
+    return repeats and abs(median(pr[early]) - median(pr[~early])) < _SAME_PR_S
 
 
 @lru_cache(maxsize=16)
@@ -108,6 +123,7 @@ def _lead_weights(shapes: Floats) -> Floats:
     """Gives each lead the same size, then favours those whose beats resemble each other."""
     energy = np.einsum("bsl,bsl->bl", shapes, shapes)
     size = np.sqrt(median_along(energy))
+    size = np.maximum(size, 0.1 * median(size))  # what is left in a dead lead must not be blown up
     weights = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     if len(shapes) > 3:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -129,15 +145,17 @@ def _alike(shapes: Floats) -> Bools:
     return 2 * (flat @ flat.T) >= _ALIKE * (shared_energy + shared_energy.T)
 
 
-def _early(beats: Floats) -> Bools:
+def _usual_rr(beats: Floats) -> Floats:
+    """The RR around each beat."""
     if len(beats) < 3:
-        return np.zeros(len(beats), bool)
+        return np.full(len(beats), np.nan)
     rr = np.diff(beats)
     rr[rr > _GAP * median(rr)] = np.nan
     # Over pairs of intervals, a premature beat and its pause cancel.
-    pairs = np.concatenate([np.full(4, np.nan), (rr[1:] + rr[:-1]) / 2, np.full(4, np.nan)])
-    due = median_along(sliding_window_view(pairs, 8), -1)
-    return np.append(False, rr < _EARLY * due)
+    pairs = (rr[1:] + rr[:-1]) / 2
+    count = min(8, len(pairs))
+    first = np.minimum(np.maximum(np.arange(len(beats)) - 5, 0), len(pairs) - count)
+    return median_along(pairs[first[:, None] + np.arange(count)], 1)
 
 
 def _paced(onsets: Floats, spikes: Floats) -> Bools:
@@ -146,8 +164,10 @@ def _paced(onsets: Floats, spikes: Floats) -> Bools:
     )
 
 
-def _dominant_shape(alike: Bools, early: Bools, width: Floats) -> Bools:
-    """The commonest shape. Coming early and being wide count against, so bigeminy gives the sinus beats."""
+def _dominant_shape(alike: Bools, early: Bools, width: Floats, has_p: Bools) -> Bools:
+    """The commonest shape. A P wave counts for it, and being early or wide against: sinus beats win."""
+    if alike.all():
+        return alike[0]
     left, best, best_score = np.ones(len(alike), bool), np.ones(len(alike), bool), -1.0
     for _ in range(_MOST_SHAPES):
         seed = int((np.count_nonzero(alike & left, axis=1) * left).argmax())
@@ -155,7 +175,7 @@ def _dominant_shape(alike: Bools, early: Bools, width: Floats) -> Bools:
         group[seed] = True
         typical = median(width[group])
         narrowness = (0.1 / max(typical, 0.06)) ** 0.7 if typical > 0 else 0.5
-        score = (group.sum() - 0.6 * early[group].sum()) * narrowness
+        score = (group.sum() - 0.6 * early[group].sum() + 0.3 * has_p[group].sum()) * narrowness
         if score > best_score:
             best, best_score = group, score
         left &= ~group
@@ -170,6 +190,16 @@ def _rough(samples: Floats, fs: float, rows: Ints, usual: Floats, dominant: Bool
     roughness = median_along(np.abs(np.diff(windows(samples, rows, after), 2, axis=1)), 1)
     bar = 3 * median_along(roughness[dominant]) + 0.05 * median_along(np.ptp(usual, axis=1))
     return (roughness > bar).sum(axis=1) > 0.5 * np.isfinite(roughness).sum(axis=1)
+
+
+def _jumbled(alike: Bools) -> Bools:
+    """Beats in a stretch where most resemble no neighbour: ectopic beats repeat, and artefacts do not."""
+    order = np.arange(len(alike))
+    around = order[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    inside = (around >= 0) & (around < len(alike))
+    around = around % len(alike)
+    unique = (alike[order[:, None], around] & inside).sum(axis=1) <= 1
+    return unique & ((unique[around] & inside).sum(axis=1) >= _NEIGHBOURS)
 
 
 def _aligned_rows(

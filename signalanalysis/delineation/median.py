@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from signalanalysis.core.arrays import Floats, Ints
+from signalanalysis.core.arrays import Bools, Floats, Ints
 from signalanalysis.core.statistics import median_along
 from signalanalysis.delineation.classes import windows
 from signalanalysis.dsp.gaps import bridged
@@ -34,11 +34,15 @@ def level_offsets(fs: float) -> Ints:
     return np.arange(-first, -last + 1)
 
 
-def median_beat(samples: Floats, fs: float, aligned: Floats, onset: float) -> MedianBeat:
-    """The median of the beats at the `aligned` times (s), whose QRS starts `onset` seconds from them."""
+def median_beat(samples: Floats, fs: float, aligned: Floats, onset: float, lost: Bools) -> MedianBeat:
+    """The median of the beats at the `aligned` times (s), whose QRS starts `onset` seconds from them.
+
+    What is `lost` (beats x leads) is left out.
+    """
     rows = np.rint(aligned * fs).astype(int)
     lead_in = round(onset * fs) + level_offsets(fs)
     levels = windows(samples, rows, lead_in).mean(axis=1)
+    levels[lost] = np.nan
     apart = np.diff(rows)[:, None]
     slopes = np.where(apart < _NEIGHBOUR_S * fs, np.diff(levels, axis=0) / np.maximum(apart, 1), np.nan)
     unknown = np.full((1, samples.shape[1]), np.nan)

@@ -1,4 +1,4 @@
-"""Mains hum, found without being told its frequency and subtracted without ringing.
+"""Dropped samples filled in; mains hum found without being told its frequency, and subtracted.
 
 A notch filter rings around every QRS, which moves its limits. Here the hum's amplitude and phase are
 fitted in short pieces, a running median passes over the pieces that hold a QRS, and the sinusoid is taken
@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from signalanalysis.core.arrays import Floats, Numbers
 from signalanalysis.core.statistics import median_along
+from signalanalysis.dsp.gaps import bridged, runs
 
 MAINS_HZ = (50, 60)
 _PIECE_S = 0.1  # whole cycles of both frequencies
@@ -20,6 +21,17 @@ _LEAST_SHARE = 0.004  # of a lead's range; less hum than this moves no limit
 _OVER_SCATTER = 2.0  # hum keeps its phase from piece to piece, and noise does not
 _OVER_RIVAL = 3.0  # hum has one of the two frequencies, and the ECG has both
 _HARMONICS = 3
+_DROPOUT_S = 0.006
+
+
+def without_dropouts(samples: Floats, fs: float) -> Floats:
+    """Samples x leads with a straight line across each gap that is too short to hide a peak."""
+    filled, gaps = bridged(samples)
+    for lead in np.flatnonzero(gaps.any(axis=0)):
+        for start, stop in runs(gaps[:, lead]):
+            if stop - start > max(1, _DROPOUT_S * fs):
+                filled[start:stop, lead] = np.nan
+    return filled
 
 
 def remove_hum(samples: Floats, fs: float) -> tuple[Floats, int | None]:

@@ -11,7 +11,7 @@ from signalanalysis.core.recording import Recording
 from signalanalysis.delineation.layout import FIDUCIALS
 from signalanalysis.dsp.transforms import to_xyz
 from signalanalysis.measuring import findings, summary, tables
-from signalanalysis.measuring.dominant import DominantBeat, with_t_peak
+from signalanalysis.measuring.dominant import DominantBeat, with_beats_moved, with_t_peak
 from signalanalysis.measuring.result import Measurements
 from signalanalysis.measuring.rhythm import rhythm_of
 from signalanalysis.measuring.tables import Clock
@@ -23,12 +23,16 @@ from signalanalysis.measuring.uncertainty import interval_errors
 def assemble(
     recording: Recording,
     track: Track,
+    first_reading: DominantBeat,
     beat: DominantBeat,
     clock: Clock,
     corrected: list[str],
     settings: dict[str, Any],
 ) -> Measurements:
-    """Compute the metrics, the flags and the tables. `corrected` names the limits that the user set."""
+    """Compute the metrics, the flags and the tables.
+
+    `first_reading` has the limits that the track's beats agree on, and `corrected` names those the user set.
+    """
     names, scale, vcg_method = recording.names, clock.scale, settings["vcg_method"]
     fs, qrs, rhythm = recording.fs * scale, beat.qrs, rhythm_of(track.beats)
     trust = trusted_leads(recording, track, qrs, recording.duration / scale)
@@ -36,6 +40,7 @@ def assemble(
     xyz = to_xyz(trusted, names, vcg_method) if vcg_method else np.full((len(trusted), 3), np.nan)
     if "t_peak" not in corrected:
         beat = with_t_peak(beat, xyz, fs)
+    track = with_beats_moved(track, first_reading, beat)
 
     values = summary.timing(track, rhythm, beat, scale)
     per_lead = summary.lead_intervals(track, values, scale)
@@ -48,6 +53,7 @@ def assemble(
     flags += findings.rhythm_flags(track, rhythm) if names else ()
     if len(track.beats.times):
         flags += findings.wave_flags(values, beat.pr_varies, settings["method"])
+        flags += findings.overlap_flags(track, rhythm, beat.limits)
     if len(qrs):
         flags += findings.shape_flags(names, track, qrs, values, in_mv=bool(trust.leads.any()))
         sound = trust.leads & np.isfinite(qrs).all(axis=0)
@@ -64,7 +70,7 @@ def assemble(
         }
     shown = _shown_rows(beat, rhythm.mean_rr)
     vcg_rows = shown if np.isfinite(xyz).all(axis=1).any() else slice(0)
-    noise = {"noise_mv": np.where(trust.leads, track.noise, np.nan)}
+    noise = {"noise_mv": np.where(trust.leads, track.noise, np.nan).astype(float)}
     return Measurements(
         summary=values,
         beats=tables.beat_table(track.beats, rhythm.rr, beat.pr_varies, clock),

@@ -11,10 +11,11 @@ import numpy as np
 
 from signalanalysis.core.arrays import Bools, Floats
 from signalanalysis.core.errors import OptionError
+from signalanalysis.core.leads import LIMB_LEADS
 from signalanalysis.core.recording import Recording
 from signalanalysis.delineation.beats import detect_beats
 from signalanalysis.delineation.pacing import find_pacing_spikes, remove_spikes
-from signalanalysis.metrics.faults import Faults, find_faults, without_faults
+from signalanalysis.metrics.faults import Faults, find_faults, silent_by_design, without_faults
 
 #: Each species' usual QRS, QT and RR as a share of a human's.
 TIME_SCALES = {"human": 1.0, "pig": 0.85, "dog": 0.62, "rabbit": 0.42, "rat": 0.24, "mouse": 0.15}
@@ -32,6 +33,7 @@ class Block(NamedTuple):
     own: tuple[float, float]  # the part without the margins
     samples: Floats  # without faulty leads and pacing spikes
     faults: Faults
+    silent: Bools  # leads that are sound and yet show next to nothing
     spikes: Floats
     beats: Floats
     owned: Bools  # the beats that no other block reports
@@ -64,10 +66,14 @@ def blocks(recording: Recording, scale: float, known_beats: Floats | None = None
     longest = min(max(_MOST_VALUES / len(recording.channels), _SHORTEST_S * fs), _LONGEST_S * fs)
     count = max(1, round(recording.n_samples / longest))
     margin, last_beat = round(_MARGIN_S * fs), -np.inf
+    limb = np.array([channel.name in LIMB_LEADS for channel in recording.channels])
+    orthogonal = np.array([channel.kind == "orthogonal" for channel in recording.channels])
     for first, stop in recording.chunks(-(-recording.n_samples // count)):
         row = max(0, first - margin)
         raw = recording.samples(row, stop + margin, np.float32)
         faults = find_faults(raw, fs)
+        silent = silent_by_design(raw, faults.flat, limb, orthogonal)
+        faults.flat[silent] = False
         samples = without_faults(raw, faults, fs)
         spikes = find_pacing_spikes(samples, fs)
         samples = remove_spikes(samples, spikes) if len(spikes) else samples
@@ -79,4 +85,4 @@ def blocks(recording: Recording, scale: float, known_beats: Floats | None = None
         # Two blocks may time a beat on their border a little differently.
         owned = (beats > max(own[0] - _SAME_BEAT_S, last_beat - start + _SAME_BEAT_S)) & (beats < own[1])
         last_beat = start + beats[owned][-1] if owned.any() else last_beat
-        yield Block(start, own, samples, faults, spikes[:, 0] / fs, beats, owned)
+        yield Block(start, own, samples, faults, silent, spikes[:, 0] / fs, beats, owned)

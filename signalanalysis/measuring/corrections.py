@@ -124,6 +124,10 @@ def corrected_limits(corrections: Corrections, limits: Floats, shown: Floats, al
             raise OptionError(
                 f"{source}: {earlier} ({merged[earlier]:.3f}) must come before {later} ({merged[later]:.3f})"
             )
+    if merged["t_onset"] < merged["qrs_offset"] or merged["t_onset"] >= merged["t_offset"]:
+        if "t_onset" in corrections.limits:
+            raise OptionError(f"{source}: t_onset must lie between qrs_offset and t_offset")
+        merged["t_onset"] = merged["qrs_offset"]
     result = np.array(list(merged.values())).reshape(3, 3)
     for wave, row in zip(WAVES, result, strict=True):
         if row[PEAK] < row[ONSET] or row[PEAK] > row[OFFSET] or np.isnan(row[[ONSET, OFFSET]]).all():

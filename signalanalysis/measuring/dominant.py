@@ -26,6 +26,13 @@ class DominantBeat:
     limits: Floats  # waves x points
     pr_varies: bool = False  # there are P waves, but not at one distance from the QRS
 
+    @property
+    def qrs(self) -> Floats:
+        """The rows of the QRS."""
+        return self.samples[
+            (self.times >= self.limits[QRS, ONSET]) & (self.times <= self.limits[QRS, OFFSET])
+        ]
+
 
 def dominant_beat(track: Track, fs: float, n_leads: int) -> DominantBeat:
     """Each limit is the median over the beats, so that the summary's intervals are their median intervals."""
@@ -42,7 +49,7 @@ def dominant_beat(track: Track, fs: float, n_leads: int) -> DominantBeat:
     p_share = seen[0].sum() / max(1, len(each) - (not seen[0][0]))
     t_share = seen[1].sum() / max(1, len(each) - (not seen[1][-1]))
     irregular = is_irregular(np.diff(track.beats.times))
-    lone_p = len(track.lone_p) >= max(2, 0.3 * len(track.beats.times))
+    lone_p = track.n_unconducted >= max(2, 0.3 * len(track.beats.times))
     pr_varies = _varies(finite(intervals["pr_ms"]), lone_p) or (lone_p and p_share < _P_SHARE_IRREGULAR)
     if pr_varies or p_share < (_P_SHARE_IRREGULAR if irregular else _P_SHARE):
         limits[P] = np.nan
@@ -73,8 +80,31 @@ def levelled(beat: DominantBeat, fs: float) -> DominantBeat:
     return replace(beat, samples=beat.samples - beat.samples[rows].mean(axis=0))
 
 
-def t_peak(beat: DominantBeat, leads: Floats, fs: float) -> float:
-    """When the T wave is largest in `leads` (rows x leads), taken together."""
+def with_beats_moved(track: Track, old: DominantBeat, new: DominantBeat) -> Track:
+    """The track with the global limits of the median's beats moved as the median beat's were.
+
+    The tables then agree with the summary, and the beats keep their variation.
+    """
+    beats, limits = track.beats, track.beats.limits.copy()
+    each = limits[beats.members, GLOBAL]
+    added, kept = beats.aligned[beats.members, None, None] + new.limits, np.isnan(new.limits)
+    each = np.where(np.isnan(old.limits), np.where(kept, each, added), each + (new.limits - old.limits))
+    each[..., PEAK][(each[..., PEAK] < each[..., ONSET]) | (each[..., PEAK] > each[..., OFFSET])] = np.nan
+    limits[beats.members, GLOBAL] = each
+    return replace(track, beats=replace(beats, limits=limits))
+
+
+def with_t_peak(beat: DominantBeat, xyz: Floats, fs: float) -> DominantBeat:
+    """The beat with its T peak where the VCG (rows x 3) is largest, or without one the leads together."""
+    if np.isnan(beat.limits[T, OFFSET]):
+        return beat
+    limits = beat.limits.copy()
+    leads = xyz if np.isfinite(xyz).all(axis=1).any() else beat.samples[:, np.isfinite(beat.qrs).all(axis=0)]
+    limits[T, PEAK] = _t_peak(beat, leads, fs)
+    return replace(beat, limits=limits)
+
+
+def _t_peak(beat: DominantBeat, leads: Floats, fs: float) -> float:
     (j_point, end), half = beat.limits[[QRS, T], OFFSET], round(_SMOOTHING_S * fs / 2)
     start = beat.limits[T, ONSET] if j_point < beat.limits[T, ONSET] < end else j_point + 0.025
     size = np.sqrt(np.einsum("ij,ij->i", leads, leads))

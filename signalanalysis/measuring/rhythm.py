@@ -24,11 +24,17 @@ class Rhythm(NamedTuple):
 def rhythm_of(beats: Beats) -> Rhythm:
     """The intervals between beats, from their aligned times where they have one, which are finer."""
     nudge = beats.aligned - beats.times
-    rr = np.diff(beats.times + np.nan_to_num(nudge - median(nudge)), prepend=np.nan)
+    times = np.where(np.isnan(nudge), beats.times, beats.aligned - median(nudge))
+    rr = times - _before(times, np.nan)
     rr[beats.after_gap] = np.nan
     # Lost signal and a true pause look alike from here, and neither is the heart's rate.
     pause = (rr > _PAUSE_S) & (rr > _PAUSE_SHARE * median(rr))
     noisy = beats.classes == NOISE
-    counted = np.where(pause | noisy | np.roll(noisy, 1), np.nan, rr)
-    nn = np.where(beats.members & np.roll(beats.members, 1), counted, np.nan)
+    counted = np.where(pause | noisy | _before(noisy, False), np.nan, rr)
+    nn = np.where(beats.members & _before(beats.members, False), counted, np.nan)
     return Rhythm(rr, nn, mean(counted), int(pause.sum()))
+
+
+def _before(values: np.ndarray, first: float) -> np.ndarray:
+    """For each beat, the value of the one before."""
+    return np.concatenate([[first], values])[:-1]

@@ -19,6 +19,7 @@ from signalanalysis.metrics.vectors import total_cosine, vector_measures
 
 _LEAD_INTERVALS = ("p_ms", "pr_ms", "qrs_ms", "qt_ms")
 _DISPERSION_LEADS = 6
+_CLEAR_QT = 1.2  # the coupling interval, in QTs, that leaves a T wave whole
 
 
 def timing(track: Track, rhythm: Rhythm, beat: DominantBeat, scale: float) -> dict[str, Any]:
@@ -32,6 +33,8 @@ def timing(track: Track, rhythm: Rhythm, beat: DominantBeat, scale: float) -> di
         lone = 1000 * scale * (track.lone_p[:, GLOBAL, OFFSET] - track.lone_p[:, GLOBAL, ONSET])
         intervals["p_ms"] = median(np.concatenate([each["p_ms"], lone]))
     qt_ms = np.where(beats.members & math.isfinite(intervals["qt_ms"]), each["qt_ms"], np.nan)
+    # An ectopic beat that falls on a T wave hides its end.
+    qt_ms[:-1][~beats.members[1:] & (1000 * scale * rhythm.rr[1:] < _CLEAR_QT * intervals["qt_ms"])] = np.nan
     return {
         "n_beats": len(beats.times),
         "heart_rate_bpm": 60000 / rr_ms,

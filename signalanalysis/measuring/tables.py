@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,11 @@ from signalanalysis.delineation.classes import CLASSES
 from signalanalysis.delineation.layout import FIDUCIALS, GLOBAL, POINTS, WAVES, P
 from signalanalysis.measuring.track import Beats
 from signalanalysis.metrics.intervals import intervals_ms
+
+try:
+    from pandas.api.internals import create_dataframe_from_blocks
+except ImportError:  # before pandas 3
+    create_dataframe_from_blocks = None  # type: ignore[assignment, unused-ignore]
 
 
 @lru_cache(maxsize=64)
@@ -42,14 +47,13 @@ def beat_table(beats: Beats, rr: Floats, pr_varies: bool, clock: Clock) -> pd.Da
         intervals["pr_ms"] = np.full(len(limits), np.nan)
     columns = {
         "time": clock(beats.times),
+        "class": _labels(CLASSES).array.take(beats.classes),
         "rr_ms": 1000 * clock.scale * rr,
         **intervals,
         **dict(zip(FIDUCIALS, limits.reshape(-1, len(FIDUCIALS)).T, strict=True)),
         "aligned_time": np.where(beats.members, clock(beats.aligned), np.nan),
     }
-    table = _table(columns, pd.RangeIndex(len(limits), name="beat"))
-    table.insert(1, "class", _labels(CLASSES).array.take(beats.classes))
-    return table
+    return _table(columns, pd.RangeIndex(len(limits), name="beat"))
 
 
 def wave_table(limits: Floats, lone_p: Floats, names: Sequence[str], clock: Clock) -> pd.DataFrame:
@@ -67,7 +71,7 @@ def wave_table(limits: Floats, lone_p: Floats, names: Sequence[str], clock: Cloc
         "lead": _labels([*names, "global"]).array.take(lead),
         "wave": _labels(WAVES).array.take(wave),
     }
-    return pd.DataFrame(columns | dict(zip(POINTS, clock(points).T, strict=True)), copy=False)
+    return _table(columns | dict(zip(POINTS, clock(points).T, strict=True)), pd.RangeIndex(len(beat)))
 
 
 def trace_table(times: Floats, values: Floats, names: Sequence[str]) -> pd.DataFrame:
@@ -80,5 +84,14 @@ def lead_table(columns: dict[str, Floats], names: Sequence[str]) -> pd.DataFrame
     return _table(columns, _labels(names).rename("lead"))
 
 
-def _table(columns: dict[str, Floats], index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame(np.array(list(columns.values())).T, index, _labels(columns), copy=False)
+def _table(columns: dict[str, Any], index: pd.Index) -> pd.DataFrame:
+    """The DataFrame of arrays, without the constructor's checks, which cost a twentieth of `measure`."""
+    if create_dataframe_from_blocks is None:
+        return pd.DataFrame(columns, index)
+    arrays = list(columns.values())
+    floats = [i for i, array in enumerate(arrays) if array.dtype.kind == "f"]
+    blocks = [(np.array([arrays[i] for i in floats], float), np.array(floats))]
+    for i, array in enumerate(arrays):
+        if i not in floats:
+            blocks.append((array[None] if isinstance(array, np.ndarray) else array, np.array([i])))
+    return create_dataframe_from_blocks(blocks, index, _labels(columns))

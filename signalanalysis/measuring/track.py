@@ -7,17 +7,20 @@ import numpy as np
 
 from signalanalysis.core.arrays import Bools, Floats, Ints
 from signalanalysis.core.statistics import median, median_along
-from signalanalysis.delineation.classes import OTHER, PACED, classify
-from signalanalysis.delineation.layout import GLOBAL, OFFSET, ONSET, QRS, T
+from signalanalysis.delineation.classes import OTHER, PACED, classify, windows
+from signalanalysis.delineation.layout import GLOBAL, OFFSET, ONSET, QRS, P, T
 from signalanalysis.delineation.median import median_beat, zero_row
 from signalanalysis.delineation.waves import Waves
-from signalanalysis.dsp.cleaning import remove_hum
+from signalanalysis.dsp.cleaning import remove_hum, without_dropouts
 from signalanalysis.measuring.blocks import Block
+from signalanalysis.metrics.faults import lost_beats, without_heartbeat
 
 #: Gives the waves of a block's beats from its cleaned samples, in the block's own time.
 Delineator = Callable[[Floats, Block], Waves]
 
 _USUAL_ONSET_S = -0.06  # from the main deflection, where no beat shows its onset
+_QRS_S = 0.12  # from its onset; holds the main deflection of any QRS
+_QRST_S = 0.35  # from the main deflection; holds most of a T wave
 _SAME_SHAPE = 0.7  # correlation between the median beats of two blocks
 _GAP_S = 0.2  # a shorter gap cannot hide a beat
 
@@ -56,6 +59,14 @@ class Track:
         beats = self.beats
         return median((beats.limits[:, GLOBAL, QRS, ONSET] - beats.aligned)[beats.members])
 
+    @property
+    def n_unconducted(self) -> int:
+        """P waves that lead to no beat; before the first beat and after the last there is no telling."""
+        if not len(self.lone_p) or not len(self.beats.times):
+            return 0
+        times = np.fmax.reduce(self.lone_p[:, GLOBAL], axis=1)
+        return int(((times > self.beats.times[0]) & (times < self.beats.times[-1])).sum())
+
 
 def follow(blocks: Iterable[Block], fs: float, scale: float, n_leads: int, delineate: Delineator) -> Track:
     """Delineate and classify every block, and join the results."""
@@ -91,11 +102,15 @@ def _track(block: Block, fs: float, scale: float, delineate: Delineator) -> Trac
     )
     if not own.any():
         return track
-    samples, hum_hz = remove_hum(block.samples, fs / scale)
+    samples, hum_hz = remove_hum(
+        without_dropouts(block.samples, fs) if has_gaps else block.samples, fs / scale
+    )
     waves = delineate(samples, block)
     # In a fast tachycardia the next beat's T wave can be taken for this one's.
     waves.limits[:-1, :, T][waves.limits[:-1, :, T, OFFSET] > block.beats[1:, None]] = np.nan
-    found = classify(samples, fs, block.beats, waves.limits[:, GLOBAL, QRS][:, [ONSET, OFFSET]], block.spikes)
+    qrs = waves.limits[:, GLOBAL, QRS][:, [ONSET, OFFSET]]
+    pr = qrs[:, 0] - waves.limits[:, GLOBAL, P, ONSET]
+    found = classify(samples, fs, block.beats, qrs, pr, block.spikes, av_block=len(waves.lone_p) > 1)
     after_gap = np.zeros(len(block.beats), bool)
     if has_gaps:
         blind = np.cumsum(missing.all(axis=1))[np.minimum((block.beats * fs).astype(int), len(samples) - 1)]
@@ -114,16 +129,34 @@ def _track(block: Block, fs: float, scale: float, delineate: Delineator) -> Trac
     track = replace(track, beats=beats, lone_p=lone_p, hum_hz=hum_hz)
     if not beats.members.any():
         return track
-    aligned = found.aligned[found.members & own]
+    return _with_median(track, block, samples, fs, found.aligned[found.members & own])
+
+
+def _with_median(track: Track, block: Block, samples: Floats, fs: float, aligned: Floats) -> Track:
+    """The block's track with its median beat, and the faults that only its beats reveal."""
+    n_leads, onset = samples.shape[1], track.onset
+    onset = _USUAL_ONSET_S if np.isnan(onset) else onset
     clipped, clipped_members = np.zeros(n_leads, bool), np.zeros(n_leads, int)
     for lead, spans in block.faults.clipped:
         touched = np.searchsorted(spans[:, 0], (aligned + 0.4) * fs) > np.searchsorted(
             spans[:, 1], (aligned - 0.1) * fs
         )
         clipped[lead], clipped_members[lead] = True, max(clipped_members[lead], touched.sum())
-    middle = median_beat(samples, fs, aligned, _USUAL_ONSET_S if np.isnan(track.onset) else track.onset)
+    qrs = round(onset * fs) + np.arange(0, round(_QRS_S * fs), max(1, round(fs / 250)))
+    lost = lost_beats(np.ptp(windows(samples, np.rint(aligned * fs).astype(int), qrs), axis=1))
+    middle, noise = median_beat(samples, fs, aligned, onset, lost)
+    sizes = np.ptp(middle[max(0, zero_row(fs) + qrs[0]) : zero_row(fs) + round(_QRST_S * fs)], axis=0)
+    dead = without_heartbeat(sizes, noise / np.sqrt(len(aligned))) & ~block.silent
+    middle[:, dead] = noise[dead] = track.beats.limits[:, np.flatnonzero(dead)] = np.nan
+    length = block.own[1] - block.own[0]
     return replace(
-        track, median=middle.samples, noise=middle.noise, clipped=clipped, clipped_members=clipped_members
+        track,
+        median=middle,
+        noise=noise,
+        flat_s=np.where(dead, length, track.flat_s),
+        missing_s=np.where(dead, length, np.maximum(track.missing_s, length * lost.mean(axis=0))),
+        clipped=clipped,
+        clipped_members=clipped_members,
     )
 
 

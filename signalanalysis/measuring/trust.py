@@ -29,12 +29,17 @@ def named(names: list[str], chosen: Bools) -> tuple[str, ...]:
     return tuple(name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen)
 
 
+def flat_leads(track: Track, duration: float) -> Bools:
+    """The leads that have no signal for most of the time."""
+    return track.flat_s > 0.5 * duration
+
+
 def trusted_leads(recording: Recording, track: Track, qrs: Floats, duration: float) -> Trust:
     """Judge the leads by their faults and by the median QRS (rows x leads). `duration` is in track time."""
     names, flags = recording.names, []
-    flat = (track.flat_s > 0.5 * duration) & (track.flat_s > 0)
+    flat = flat_leads(track, duration)
     if flat.any():
-        message = f"No signal in {', '.join(named(names, flat))}: flat or railed, and left out."
+        message = f"No heartbeat in {', '.join(named(names, flat))}: flat, railed or loose, and left out."
         flags.append(Flag("flat_lead", message, named(names, flat)))
     if track.clipped.any():
         leads = named(names, track.clipped)

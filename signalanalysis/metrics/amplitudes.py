@@ -7,10 +7,11 @@ import numpy as np
 
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.leads import LIMB_WEIGHTS
+from signalanalysis.core.statistics import median
 from signalanalysis.delineation.layout import OFFSET, ONSET, QRS, P, T
 from signalanalysis.metrics.spans import Span, span, value_at
 
-_LEAST_R = 0.02  # share of the QRS's range below which an upward deflection is no R wave
+_LEAST_R = 0.02  # share of the QRS's range, or of the middle lead's if larger, that makes an R wave
 ST_DELAY_S = 0.06
 
 
@@ -33,7 +34,7 @@ def lead_amplitudes(times: Floats, beat: Floats, limits: Floats, time_scale: flo
     """
     qrs = span(times, beat, limits[QRS, ONSET], limits[QRS, OFFSET]).values
     extent = qrs.max(axis=0) - qrs.min(axis=0)
-    from_r = np.logical_or.accumulate(qrs > _LEAST_R * extent)
+    from_r = np.logical_or.accumulate(qrs > np.fmin(_LEAST_R * np.fmax(extent, median(extent)), extent / 4))
     # An ST segment that is raised at the J point is not the R wave of a QS complex.
     from_r &= ~((qrs.argmax(axis=0) == len(qrs) - 1) & (qrs[-1] < 0.3 * extent) & ~from_r[len(qrs) // 2])
     missing = 0 * extent

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.core.statistics import finite, mean, sample_sd
+from signalanalysis.core.statistics import finite, mean, median, robust_sd, sample_sd
 from signalanalysis.delineation.layout import OFFSET, ONSET, PEAK, QRS, P, T
 
 #: Each interval's first and last limit, as (wave, point).
@@ -17,6 +17,8 @@ INTERVALS = {
     "jtpeak_ms": ((QRS, OFFSET), (T, PEAK)),
     "tpeak_tend_ms": ((T, PEAK), (T, OFFSET)),
 }
+
+_STRAY_SDS, _STRAY_SHARE = 5, 0.08  # a QT further than both from the median is a misplaced T end
 
 
 def intervals_ms(limits: Floats) -> dict[str, Floats]:
@@ -40,6 +42,10 @@ def corrected_qt(qt_ms: float, rr_ms: float) -> dict[str, float]:
 
 def variability(nn_ms: Floats, qt_ms: Floats) -> dict[str, float]:
     """Variability of RR and QT, given for every beat in order and NaN where a beat does not count."""
+    usual = median(qt_ms)
+    stray = np.abs(qt_ms - usual) > _STRAY_SHARE * usual
+    if stray.any():
+        qt_ms = np.where(stray & (np.abs(qt_ms - usual) > _STRAY_SDS * robust_sd(qt_ms)), np.nan, qt_ms)
     nn_steps, qt_steps = finite(np.diff(nn_ms)), finite(np.diff(qt_ms))
     return {
         "sdnn_ms": sample_sd(nn_ms),
