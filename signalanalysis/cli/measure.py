@@ -6,12 +6,14 @@ import textwrap
 from pathlib import Path
 
 from signalanalysis.cli.options import add_measure_flags, add_reader_flags, measure_options, reader_options
+from signalanalysis.core.errors import OptionError
 from signalanalysis.core.output import check_target, spreadsheet_text, staged
+from signalanalysis.egm import Egm
 from signalanalysis.general import Signal
 from signalanalysis.measuring.result import Measurements, headline_rows, is_missing
 from signalanalysis.reading import read
 
-_TABLES = ("beats", "waves", "leads")
+_TABLES = ("beats", "waves", "leads", "activations")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,11 +35,13 @@ def run(args: argparse.Namespace) -> None:
     outputs = {table: getattr(args, table) for table in _TABLES if getattr(args, table)}
     for path in outputs.values():
         check_target(path, overwrite=args.overwrite, inputs=inputs)
+    if "activations" in outputs and not isinstance(signal, Egm):
+        raise OptionError(f"{args.file} has no intracardiac channel, so no activations: use --beats")
     result = signal.measure(**measure_options(args))
     for name, path in outputs.items():
-        table = getattr(result, name).reset_index(drop=name == "waves")
-        if "lead" in table:
-            table["lead"] = table["lead"].map(spreadsheet_text)
+        table = getattr(result, name).reset_index(drop=name in ("waves", "activations"))
+        for column in {"lead", "channel"} & set(table):
+            table[column] = table[column].map(spreadsheet_text)
         with staged(path, overwrite=args.overwrite, inputs=inputs) as temporary:
             table.to_csv(temporary, index=False)
     if args.json:

@@ -14,6 +14,7 @@ from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import LIMB_LEADS
 from signalanalysis.core.recording import Recording
 from signalanalysis.delineation.beats import detect_beats
+from signalanalysis.delineation.classical import without_opening_stimulus
 from signalanalysis.delineation.pacing import find_pacing_spikes, remove_spikes
 from signalanalysis.metrics.faults import Faults, find_faults, silent_by_design, without_faults
 
@@ -82,6 +83,8 @@ def blocks(recording: Recording, scale: float, known_beats: Floats | None = None
             beats = detect_beats(samples, fs)
         else:
             beats = known_beats[slice(*np.searchsorted(known_beats, [start, start + len(raw) / fs]))] - start
+        if count == 1 and len(beats) == 1:  # a simulated beat, whose stimulus may be too weak for a spike
+            samples = without_opening_stimulus(samples, fs)
         # Two blocks may time a beat on their border a little differently.
         owned = (beats > max(own[0] - _SAME_BEAT_S, last_beat - start + _SAME_BEAT_S)) & (beats < own[1])
         last_beat = start + beats[owned][-1] if owned.any() else last_beat

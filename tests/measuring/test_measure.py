@@ -138,3 +138,15 @@ def test_a_label_stays_text_in_a_notebook():
 def test_wrong_options(options, cause):
     with pytest.raises(sa.SignalError, match=cause):
         sa.simulate_ecg(duration=2).ecg.measure(**options)
+
+
+def test_the_command_saves_activations(cli, tmp_path):
+    time, table = np.arange(4000) / 1000, tmp_path / "activations.csv"
+    phase = (time % 0.8 - 0.4) / 0.004
+    sa.Egm.from_array(phase * np.exp(-(phase**2)), 1000, ["CS 1-2"]).write(tmp_path / "egm.csv")
+    assert cli("measure", tmp_path / "egm.csv", "--activations", table)[0] == 0
+    assert pd.read_csv(table)["time"].tolist() == pytest.approx(0.4 + 0.8 * np.arange(5), abs=0.005)
+    sa.simulate_ecg(duration=2).ecg.write(tmp_path / "ecg.csv")
+    status, _, error = cli("measure", tmp_path / "ecg.csv", "--activations", tmp_path / "none.csv")
+    assert status == 1
+    assert "no intracardiac channel" in error

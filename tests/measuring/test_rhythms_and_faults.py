@@ -142,6 +142,16 @@ def test_an_animal_taken_for_a_human_is_flagged():
     assert "unusual_rate" in flags(measure(CLEAN, fs=2000))
 
 
+@pytest.mark.parametrize("delay", [0, 3, 10])
+@pytest.mark.parametrize("height", [0.3, 30])
+def test_a_simulated_beat_that_opens_with_its_stimulus(delay, height):
+    beat = (dipole([0.5], p=[]) @ DOWER)[227 - delay : 550]
+    plain = measure(beat).summary
+    summary = measure(beat + np.outer(np.arange(len(beat)) < 2, height * DOWER[0])).summary
+    for key in ("qrs_ms", "qt_ms", "svg_mv_ms"):
+        assert summary[key] == pytest.approx(plain[key], abs=5), key
+
+
 def test_one_misplaced_t_end_is_not_variability():
     qt = np.array([398, 402, 398, 402, 398, 402.0])
     nn = np.full(7, 1000.0)
