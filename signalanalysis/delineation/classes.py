@@ -83,7 +83,10 @@ def classify(
 
     classes = np.select([paced, members, early, cut], [PACED, DOMINANT, PREMATURE, DOMINANT], OTHER)
     if not (dominant | cut).all():
-        spoilt = np.isnan(width) | _rough(samples, fs, rows, shapes[dominant], dominant) | _jumbled(alike)
+        # An artefact leaves the rhythm alone, whereas a pause follows a beat that a T wave half hides.
+        before_pause = early & (np.diff(beats, append=np.nan) > due / _EARLY)
+        spoilt = np.isnan(width) & ~before_pause
+        spoilt |= _rough(samples, fs, rows, shapes[dominant], dominant) | _jumbled(alike)
         classes[~dominant & ~cut & spoilt] = NOISE
     aligned = np.full(len(beats), np.nan)
     aligned[dominant] = _aligned_rows(samples, fs, rows[dominant], offsets, sharp[dominant], weights) / fs

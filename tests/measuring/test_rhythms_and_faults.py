@@ -105,6 +105,12 @@ def test_the_beat_after_an_interpolated_one_is_on_time():
     assert classes(dipole(wide=[3.95]), beats, np.where(beats == 3.95, 0.15, 0.09)) == "ddddpdddddd"
 
 
+def test_a_beat_without_limits_is_real_if_a_pause_follows():
+    for sinus, expected in ((np.delete(SINUS, 4), "ddddpddddd"), (SINUS, "ddddndddddd")):
+        beats = np.sort([*sinus, 3.85])
+        assert classes(dipole(sinus, [3.85]), beats, np.where(beats == 3.85, np.nan, 0.09)) == expected
+
+
 def test_limits_that_are_a_little_off_make_no_other_shape():
     assert classes(CLEAN, SINUS + 0.014 * (SINUS == 3.5)) == "d" * 10
 
