@@ -22,7 +22,7 @@ from training.synthetic import synthetic_strip
 
 SEED = 0
 FOLDS = Path(__file__).parent / "folds"
-STEPS = {"fold0": 8000, "fold1": 8000, "fold2": 8000, "final": 24_000}
+STEPS = {"fold0": 8000, "fold1": 8000, "fold2": 8000, "final": 28_000}
 SYNTHETIC_STRIPS = 8000
 
 
