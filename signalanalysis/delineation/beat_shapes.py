@@ -12,6 +12,7 @@ _SEARCH = 7  # samples to either side of the network's estimate
 _MOST_COMPARED = 120  # beats
 _ALIKE = 0.4  # squared distance between two shapes, as a share of their mean energy
 _QUIET = 10  # ratio of the typical QRS slope to the median slope of a block
+_SMALL = 0.2  # share of the typical QRS slope that P waves seldom reach
 _CLEAR_LEAD = 10  # ratio of the QRS slope to the median slope, from which a lead counts in full
 
 
@@ -84,15 +85,15 @@ def template_match(windows: np.ndarray, scale: np.ndarray, templates: np.ndarray
     return np.ascontiguousarray(np.concatenate(features, axis=1).transpose(0, 2, 1), np.float32)
 
 
-def quiet_frames(windows: np.ndarray, templates: np.ndarray) -> np.ndarray:
-    """Whether most leads are quiet beside the usual beat, in each frame's block and those next to it."""
-    slope = np.abs(_slope(windows[..., MARGIN - 1 : MARGIN + FRAME + 1])).reshape(
-        len(windows), -1, FRAME * BLOCK
-    )
-    noise = np.sort(slope, axis=2)[..., FRAME * BLOCK // 2]
+def plain_frames(windows: np.ndarray, templates: np.ndarray) -> np.ndarray:
+    """Frames at a deflection that is not small beside the usual beat, with most leads quiet around it."""
+    slope = np.abs(_slope(windows[..., MARGIN - 1 : MARGIN + FRAME + 1]))
+    noise = np.sort(slope.reshape(len(windows), -1, FRAME * BLOCK), axis=2)[..., FRAME * BLOCK // 2]
     usual = np.abs(_slope(templates[:, 0])).max(axis=1, keepdims=True)
     loud = 2 * (_QUIET * noise > usual).sum(axis=0) >= len(windows)
-    return (np.convolve(loud, np.ones(3))[1:-1] == 0).repeat(BLOCK)
+    large = (slope > _SMALL * usual[..., None]).any(axis=(0, 2))
+    near_loud, near_large = (np.convolve(flags, np.ones(3))[1:-1] > 0 for flags in (loud, large))
+    return near_large & ~near_loud.repeat(BLOCK)
 
 
 def _at_each_shift(templates: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from signalanalysis.delineation.beat_network import (
 )
 from signalanalysis.delineation.beat_shapes import (
     main_deflections,
-    quiet_frames,
+    plain_frames,
     template_match,
     typical_beats,
 )
@@ -27,11 +27,12 @@ from signalanalysis.delineation.beat_traces import Traces, prepare_traces
 
 _SHORTEST_S = 0.15  # less cannot show a whole QRS complex between two pieces of baseline
 _POSSIBLE, _LIKELY, _SURE, _CERTAIN = 0.15, 0.5, 0.8, 0.9  # probabilities
-_FEWEST_FOR_TEMPLATES = 5  # sure beats
+_FEWEST_FOR_TEMPLATES = 3  # sure beats
 _FEWEST_FOR_VOTE = 3  # leads
 _VOTE = 0.7  # quantile of the leads' own opinions that stands for all
 _REREAD_BLOCKS, _CONTEXT_BLOCKS = 2, 3  # to either side of a doubt, and beyond those
 _REFRACTORY_S = 0.16
+_TONE_CREST = 1.5  # steepest slope over RMS slope; 1.41 for a sine
 _COMPANY_S = 4.0
 _LEAST_COMPANY = 2  # other sure beats that near
 _LONE_OVER_NOISE = 9.0  # times the median slope; six standard deviations of Gaussian noise
@@ -57,7 +58,7 @@ def detect_beats(samples: np.ndarray, fs: float, *, weights: Weights | None = No
     if len(samples) < _SHORTEST_S * fs:
         return np.empty(0)
     traces = prepare_traces(samples, fs)
-    if not len(traces.values):
+    if _only_tones(traces.values, len(samples) / fs * traces.rate):
         return np.empty(0)
     weights = weights or shipped_weights()
     scale = local_scale(traces.values) + traces.rounding
@@ -82,6 +83,18 @@ def pick_beats(shares: np.ndarray, threshold: float) -> tuple[np.ndarray, np.nda
     probability = pairs[first + 1]
     frames = first - 1 + padded[first + 1] / probability
     return frames * FRAME + (FRAME - 1) / 2, probability
+
+
+def _only_tones(traces: np.ndarray, length: float) -> bool:
+    """Whether there is no lead but hum or a generator's test wave, which can pass for a tachycardia."""
+    inner = traces[:, MARGIN + FRAME : MARGIN + int(length) - FRAME]
+    if inner.shape[1] < RATE:
+        return not len(traces)
+    for part in (inner[:1, : 10 * RATE], inner):  # the first look nearly always settles it
+        slope = np.square(np.diff(part.astype(float), axis=1))
+        if (slope.max(axis=1) > _TONE_CREST**2 * slope.mean(axis=1)).any():
+            return False
+    return True
 
 
 def _reread_doubts(
@@ -109,9 +122,8 @@ def _reread_doubts(
         templates = typical_beats(traces.values, positions[sure])
         match = template_match(windows, scale[:, read].repeat(BLOCK, axis=1), templates)
         informed = beat_shares(windows, scale[:, read], usable, weights, match)
-        # Only amid noise does it speak against a beat that it is unlike the others.
-        quiet = quiet_frames(windows, templates)
-        reread = np.where(quiet, np.maximum(reread, informed), informed)
+        # Being unlike the other beats speaks only against a small deflection, or one amid noise.
+        reread = np.where(plain_frames(windows, templates), np.maximum(reread, informed), informed)
     if len(windows) >= _FEWEST_FOR_VOTE:
         # An ectopic beat can be nearly flat in a few leads. They must not overrule the others.
         leads = zip(windows[:, None], scale[:, None, read], usable[:, None], strict=True)

@@ -98,7 +98,7 @@ def _isolated_peaks(slope: np.ndarray, fs: float, core: int, flank: int) -> np.n
     """Where the slope stands far above its flanks and the noise. The cheapest tests come first."""
     inner = slope[flank:-flank]
     some = np.sort(inner[:: len(inner) // 500 + 1])
-    peaks = np.flatnonzero(slope > _OVER_NOISE * some[len(some) // 3])
+    peaks = np.flatnonzero(slope[: -flank - core] > _OVER_NOISE * some[len(some) // 3])
     for offset in (core, -core):
         peaks = peaks[slope[peaks] > _OVER_FLANKS * slope[peaks + offset]]
     if not len(peaks):
@@ -107,6 +107,8 @@ def _isolated_peaks(slope: np.ndarray, fs: float, core: int, flank: int) -> np.n
     near = slope[peaks[:, None] + offsets]
     isolated = slope[peaks] > _OVER_FLANKS * near[:, np.abs(offsets) >= core].max(axis=1)
     peaks = peaks[isolated & (near.argmax(axis=1) == flank)]
+    if not len(peaks):
+        return peaks
     reach = min(round(_SURROUNDINGS_S * fs), len(inner) // 2)
     first = np.clip(peaks - flank - reach, 0, len(inner) - 2 * reach)
     noise = np.sort(inner[first[:, None] + np.arange(2 * reach)], axis=1)[:, reach]

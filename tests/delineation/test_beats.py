@@ -129,7 +129,7 @@ def test_a_moment_of_noise_has_no_beats(n):
 
 
 @pytest.mark.parametrize("fs", [100, 128, 500])
-@pytest.mark.parametrize("hertz", [0.3, 1, 10, 50, 60])
+@pytest.mark.parametrize("hertz", [0.3, 1, 2, 4, 7, 10, 50, 60])
 def test_a_sine_has_no_beats(hertz, fs):
     for phase in range(3):
         assert_at(beats_of(np.sin(2 * np.pi * hertz * np.arange(10 * fs) / fs + phase)[:, None], fs), [])
@@ -248,6 +248,16 @@ def test_ectopic_beats_amid_fibrillation_waves(leads):
     )
     samples += 0.05 * np.sin(2 * np.pi * 6.3 * np.arange(len(samples)) / FS)[:, None]
     assert_inside(beats_of(samples[:, leads]), complexes)
+
+
+@pytest.mark.parametrize("rate", [50, 60, 75, 90, 100, 120])
+@pytest.mark.parametrize("every", [2, 5])
+def test_smooth_ectopic_beats_at_the_end_of_the_t_wave(every, rate):
+    samples, complexes = simulated(
+        heart_rate_bpm=rate, ectopic_every=every, noise_mv=0.005, duration=600 / rate
+    )
+    for leads in (slice(1, 2), slice(0, 3), slice(None)):
+        assert_inside(beats_of(samples[:, leads]), complexes)
 
 
 def test_p_waves_in_a_long_pause_are_not_beats():

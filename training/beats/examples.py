@@ -116,6 +116,12 @@ def synthetic_example(rng, single_beat=False):
     return example(traces, beats, traces, beats)
 
 
+def ectopy_example(rng):
+    samples, beats = synthetic.smooth_ectopy(rng, SECONDS, N_LEADS)
+    traces = resampled(samples, synthetic.FS)
+    return example(traces, beats, traces, beats)
+
+
 def stack(examples):
     return tuple(np.array(column) for column in zip(*examples, strict=True))
 

@@ -141,6 +141,45 @@ def ecg(rng, seconds, n_leads, single_beat=False):
     return signal.T, times
 
 
+def smooth_ectopy(rng, seconds, n_leads):
+    """As `ecg`, with ectopic beats as smooth as T waves, which start as the T wave before them ends."""
+    rr, shape = log_uniform(rng, 0.45, 1.3), rng.choice([0, 1, 3])
+    t = np.arange(-0.3, 0.7, 1 / FS)
+    qt = rng.uniform(0.34, 0.45) * rr**0.5
+
+    def beat(width, heights, overlap, t_height):
+        """Lobes along directions of their own, seen by random leads; and the time from onset to peak."""
+        centres = np.linspace(-1, 1, len(heights)) * (1 - overlap) * width / 2
+        lobes = np.array([bump(t, centre, overlap * width, shape) for centre in centres])
+        gains = rng.normal(size=(n_leads, 1)) + rng.uniform(0.2, 1) * rng.normal(size=(n_leads, len(heights)))
+        qrs = (gains * heights) @ lobes
+        peak = t[np.square(qrs).sum(axis=0).argmax()]
+        end = qt - 0.09 + width / 2
+        t_width = rng.uniform(0.6, 0.9) * (end - width / 2)
+        t_gains = gains[:, len(heights) // 2, None] + 0.4 * rng.normal(size=(n_leads, 1))
+        return qrs + t_height * t_gains * bump(t, end - t_width / 2, t_width, shape, 1.15), peak, width
+
+    usual = beat(
+        rng.uniform(0.07, 0.14), [-0.15, 1, -0.4], 0.5, rng.choice([-1, 1, 1]) * rng.uniform(0.15, 0.7)
+    )
+    size = log_uniform(rng, 0.35, 1.5)
+    odd = beat(rng.uniform(0.12, 0.19), [size, size], rng.uniform(0.65, 0.95), -size * rng.uniform(0.15, 0.7))
+    if rng.random() < 0.7:
+        usual[0][:] += rng.normal(0, 0.1, (n_leads, 1)) * bump(t, -rng.uniform(0.13, 0.2), 0.1, shape)
+    onsets = np.cumsum(rr * np.exp(rng.choice([0, 0.02, 0.12]) * rng.normal(size=int(seconds / rr) + 4)))
+    onsets -= rng.uniform(1, 2) * rr
+    every, coupling = rng.integers(2, 8), max(rng.uniform(0.45, 0.75) * rr, qt + rng.uniform(-0.02, 0.04))
+    signal, times = np.zeros((n_leads, round(seconds * FS))), []
+    for i, onset in enumerate(onsets):
+        (wave, peak, width), onset = (odd, onsets[i - 1] + coupling) if i % every == 1 else (usual, onset)
+        add_at(signal, wave, round((onset + width / 2 + t[0]) * FS))
+        times.append(onset + width / 2 + peak)
+    if rng.random() < 0.25:
+        fibrillation = np.sin(2 * np.pi * rng.uniform(4, 8) * np.arange(signal.shape[1]) / FS)
+        signal += rng.normal(0, 0.05, (n_leads, 1)) * fibrillation
+    return signal.T, np.array(times)
+
+
 def coloured_noise(rng, n):
     """Gaussian noise of a random spectrum."""
     f = np.fft.rfftfreq(n, 1 / NOISE_FS) + 0.05

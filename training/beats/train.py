@@ -150,30 +150,35 @@ def crops(rng, records, count):
     return [examples.real_example(rng, records[i % len(records)]) for i in range(count)]
 
 
-def train(data, steps, seed):
-    rng = np.random.default_rng(seed)
-    torch.manual_seed(seed)
+def fit(model, data, steps, seed, refining):
+    """One round of training. The second is gentler, and adds smooth ectopic beats and more leads."""
+    rng = np.random.default_rng([seed, 1] if refining else seed)
     mitdb, ludb, qtdb, ptbxl = training_records(data)
-    n = min(steps // 4, 6000)
+    n = min(steps // (2 if refining else 4), 6000)
     marked = crops(rng, [examples.mitdb_record(path) for path in mitdb], n)
     marked += crops(rng, [examples.ludb_record(path) for path in ludb], n // 3)
     marked += [examples.synthetic_example(rng) for _ in range(n)]
+    marked += [examples.ectopy_example(rng) for _ in range(2 * n // 3 if refining else 0)]
     pool = examples.stack(marked)
     single_beats = examples.stack([examples.synthetic_example(rng, single_beat=True) for _ in range(n // 3)])
     bank = examples.noise_bank(rng, data / "noise", n)
 
-    model = Network()
     optimiser = torch.optim.AdamW(model.parameters(), betas=(0.9, 0.98), weight_decay=0.02, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, 6e-3, total_steps=steps, pct_start=0.05, anneal_strategy="linear", cycle_momentum=False
+        optimiser,
+        1.5e-3 if refining else 6e-3,
+        total_steps=steps,
+        pct_start=0.05,
+        anneal_strategy="linear",
+        cycle_momentum=False,
     )
     losses = []
     for step in range(steps):
-        if step == steps // 3:
+        if step == (0 if refining else steps // 3):
             for paths, count in ((qtdb, n // 2), (ptbxl, n // 6)):
                 marked += crops(rng, [self_labelled(path, model.export()) for path in paths], count)
             pool = examples.stack(marked)
-        n_leads = rng.choice([1, 2, 3, 8], p=[0.35, 0.5, 0.1, 0.05])
+        n_leads = rng.choice([1, 2, 3, 8], p=[0.32, 0.4, 0.13, 0.15] if refining else [0.35, 0.5, 0.1, 0.05])
         seconds = rng.choice([1, 2, 4, examples.SECONDS], p=[0.06, 0.04, 0.04, 0.86])
         source = single_beats if seconds <= 2 and rng.random() < 0.6 else pool
         size = (24 if n_leads < 8 else 8) * (3 if seconds <= 2 else 1)
@@ -191,7 +196,12 @@ def train(data, steps, seed):
             print(f"step {step + 1}: loss {np.mean(losses):.4f}, {time.process_time():.0f} s", flush=True)
             losses = []
     check_export(model, *examples.batch(rng, pool, bank, 4, 3, examples.SECONDS)[:2])
-    return model.export(), [f"{path.parent.name}/{path.name}" for path in mitdb + ludb]
+
+
+def save(model, data, output):
+    mitdb, ludb, _, _ = training_records(data)
+    trained_on = [f"{path.parent.name}/{path.name}" for path in mitdb + ludb]
+    np.savez_compressed(output, version=network.WEIGHTS_VERSION, trained_on=trained_on, **model.export())
 
 
 def main():
@@ -203,8 +213,14 @@ def main():
     args = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    weights, trained_on = train(args.data, args.steps, args.seed)
-    np.savez_compressed(args.output, version=network.WEIGHTS_VERSION, trained_on=trained_on, **weights)
+    torch.manual_seed(args.seed)
+    model = Network()
+    fit(model, args.data, args.steps, args.seed, refining=False)
+    first = {name: value.clone() for name, value in model.state_dict().items()}
+    fit(model, args.data, args.steps // 5, args.seed, refining=True)
+    # Halfway keeps what the second round learns of ectopic beats without its taking P waves for them.
+    model.load_state_dict({name: (value + first[name]) / 2 for name, value in model.state_dict().items()})
+    save(model, args.data, args.output)
 
 
 if __name__ == "__main__":
