@@ -33,6 +33,7 @@ _VOTE = 0.7  # quantile of the leads' own opinions that stands for all
 _REREAD_BLOCKS, _CONTEXT_BLOCKS = 2, 3  # to either side of a doubt, and beyond those
 _REFRACTORY_S = 0.16
 _TONE_CREST = 1.5  # steepest slope over RMS slope; 1.41 for a sine
+_FLICKER_LEVELS = 5
 _COMPANY_S = 4.0
 _LEAST_COMPANY = 2  # other sure beats that near
 _LONE_OVER_NOISE = 9.0  # times the median slope; six standard deviations of Gaussian noise
@@ -55,7 +56,7 @@ def detect_beats(samples: np.ndarray, fs: float, *, weights: Weights | None = No
     numpy.ndarray
         Times of the QRS complexes' main deflections in seconds from the first sample, ascending.
     """
-    if len(samples) < _SHORTEST_S * fs:
+    if len(samples) < _SHORTEST_S * fs or all(map(_flickers, np.atleast_2d(np.transpose(samples)))):
         return np.empty(0)
     traces = prepare_traces(samples, fs)
     if _only_tones(traces.values, len(samples) / fs * traces.rate):
@@ -83,6 +84,16 @@ def pick_beats(shares: np.ndarray, threshold: float) -> tuple[np.ndarray, np.nda
     probability = pairs[first + 1]
     frames = first - 1 + padded[first + 1] / probability
     return frames * FRAME + (FRAME - 1) / 2, probability
+
+
+def _flickers(lead: np.ndarray) -> bool:
+    """Whether a lead rests at one level but for single samples a converter step or two away."""
+    if len(np.unique(lead[:: len(lead) // 100 + 1])) > _FLICKER_LEVELS:
+        return False
+    levels, counts = np.unique(lead, return_counts=True)
+    return (
+        len(levels) <= _FLICKER_LEVELS and np.count_nonzero(lead[1:] != lead[:-1]) >= len(lead) - counts.max()
+    )
 
 
 def _only_tones(traces: np.ndarray, length: float) -> bool:

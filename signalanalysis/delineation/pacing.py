@@ -13,6 +13,7 @@ _OVER_NOISE = 10.0  # and to the median slope of its surroundings
 _LONE_S, _LONE_OVER_NOISE = 3.0, 30.0  # the same, with no other spike that near; muscle makes such
 _LEAST_HEIGHT = 0.1  # of the ECG's swing in the second around it
 _LEAST_HEIGHT_AT_START = 0.5  # where filters often leave a step that cannot be told from a small spike
+_LEAST_STEPS = 4.5  # of the converter
 _FASTEST_PAIR_S = 0.35  # two cycles of the fastest sustained pacing
 
 
@@ -148,6 +149,7 @@ def _look_like_spikes(samples: np.ndarray, spikes: np.ndarray, weights: np.ndarr
     top, bottom = inside.max(axis=1), inside.min(axis=1)
     height = np.maximum(top - np.maximum(before, after), np.minimum(before, after) - bottom)
     known = np.isfinite(height)
+    resolved = (height > _LEAST_STEPS * _converter_step(samples)).any(axis=1)
     second = samples.take(
         starts + (np.arange(-40, 41)[:, None] * (fs / 80)).astype(np.intp), axis=0, mode="clip"
     )
@@ -160,7 +162,14 @@ def _look_like_spikes(samples: np.ndarray, spikes: np.ndarray, weights: np.ndarr
     showing = (height > 0.1 * height.max(axis=1, keepdims=True)).sum(axis=1)
     widespread = (showing > 1) | ((swing > 0).sum(axis=1) < 4)
     least = np.where(starts == 0, _LEAST_HEIGHT_AT_START, _LEAST_HEIGHT)
-    return (total > shift.sum(axis=1)) & (total > least * swing.sum(axis=1)) & widespread
+    return (total > shift.sum(axis=1)) & (total > least * swing.sum(axis=1)) & widespread & resolved
+
+
+def _converter_step(samples: np.ndarray) -> np.ndarray:
+    """The least difference between two values of each lead, judged from a few hundred samples."""
+    gaps = np.diff(np.sort(samples[:: len(samples) // 300 + 1].T, axis=1), axis=1)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+    return np.where(np.isfinite(step), step, 0)
 
 
 def _merge_touching(spikes: np.ndarray) -> np.ndarray:

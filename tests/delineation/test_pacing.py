@@ -106,8 +106,10 @@ def test_steps_noise_and_one_electrodes_pop_are_not_spikes():
         assert len(find_pacing_spikes(samples, 500)) == 0
 
 
-def test_a_flickering_last_bit_is_not_a_spike():
-    samples = np.rint(ecg(noise_mv=0.001)[:, 1:2] * 200)
+@pytest.mark.parametrize("leads", [slice(1, 2), slice(None)])
+@pytest.mark.parametrize("counts_per_mv", [25, 200])
+def test_a_flickering_last_bit_is_not_a_spike(counts_per_mv, leads):
+    samples = np.rint(ecg(heart_rate_bpm=40, noise_mv=0.2 / counts_per_mv)[:, leads] * counts_per_mv)
     assert len(find_pacing_spikes(samples, 500)) == 0
 
 
