@@ -18,11 +18,11 @@ from scipy.optimize import minimize
 
 import signalanalysis as sa
 from benchmarks import held_out, score
-from signalanalysis.measuring import pipeline
+from signalanalysis.measuring import assembly, pipeline
 from signalanalysis.measuring.uncertainty import COEFFICIENTS_FILE, SIGNS, signs_of_difficulty
 
 SEED = 0
-COVERAGE = 0.9
+COVERAGE = 0.91  # a fit covers a little less on records that it has not seen
 RIDGE = 0.01
 N_FOLDS = 10
 WEIGHTS = {"LUDB, 12 leads": 3}  # the commonest use counts most
@@ -67,7 +67,7 @@ def examples(data):
         record = header.with_suffix("")
         cases = ludb_cases(record, muscle, random) if record.parent.name == "ludb" else qtdb_cases(record)
         for kind, (ecg, truth) in cases.items():
-            with mock.patch.object(pipeline, "interval_errors", return_value={}) as asked:
+            with mock.patch.object(assembly, "interval_errors", return_value={}) as asked:
                 summary = pipeline.measure(ecg._current(), network=networks[record.name]).summary
             for name, signs in signs_of_difficulty(*asked.call_args.args[:4]).items():
                 if np.isfinite(truth.get(name, np.nan)):
@@ -76,7 +76,11 @@ def examples(data):
 
 
 def fit(table):
-    """Quantile regression of the log error. No sign of difficulty may narrow the interval."""
+    """Quantile regression of the log error.
+
+    Each coefficient stays between 0 and 1: no sign of difficulty may narrow the interval, nor one that
+    hardly varies here blow it up elsewhere.
+    """
     signs, target = table[list(SIGNS)].to_numpy(), np.log(table["error"].to_numpy() + 1e-3)
     weights = table["kind"].map(WEIGHTS).fillna(1).to_numpy()
     centre, spread = signs[:, 1:].mean(axis=0), signs[:, 1:].std(axis=0)
@@ -87,7 +91,7 @@ def fit(table):
         pinball = (COVERAGE - 1) * miss + 0.02 * np.logaddexp(0, miss / 0.02)
         return np.average(pinball, weights=weights) + RIDGE * np.sum(coefficients[1:] ** 2)
 
-    best = minimize(loss, np.eye(len(SIGNS))[0] * 2.5, bounds=[(None, None)] + [(0, None)] * len(centre)).x
+    best = minimize(loss, np.eye(len(SIGNS))[0] * 2.5, bounds=[(None, None)] + [(0, one) for one in spread]).x
     return np.array([best[0] - best[1:] @ (centre / spread), *(best[1:] / spread)])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from numbers import Real
 
 import numpy as np
@@ -59,6 +60,13 @@ def with_standard_leads(recording: Recording) -> Recording:
     return recording.select(standard + [name for name in names if name not in standard])
 
 
+@cache
+def _off_plane(leads: tuple[str, ...]) -> Floats:
+    """Projects limb leads onto the part that no I and II could give."""
+    weights = np.array([LIMB_WEIGHTS[lead] for lead in leads])
+    return np.eye(len(leads)) - weights @ np.linalg.pinv(weights)
+
+
 def limb_mismatch(samples: Floats, names: list[str]) -> float:
     """How far the limb leads are from Einthoven's and Goldberger's identities, as a share of their size.
 
@@ -72,10 +80,8 @@ def limb_mismatch(samples: Floats, names: list[str]) -> float:
     if len(limb) < 3:
         return math.nan
     limb -= limb.mean(axis=0)
-    weights = np.array([LIMB_WEIGHTS[lead] for lead in present])
-    off_plane = np.eye(len(present)) - weights @ np.linalg.pinv(weights)
     size = np.linalg.norm(limb)
-    return float(np.linalg.norm(limb @ off_plane) / size) if size else math.nan
+    return float(np.linalg.norm(limb @ _off_plane(tuple(present))) / size) if size else math.nan
 
 
 def with_gain_check(recording: Recording) -> Recording:

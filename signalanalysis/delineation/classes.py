@@ -57,7 +57,8 @@ def classify(
     paced = _paced(np.where(np.isnan(qrs[:, 0]), middle - 0.06, qrs[:, 0]), spikes)
 
     alike = _alike(shapes * weights) & ~(np.abs(width[:, None] - width) > _WIDTH_APART_S)
-    dominant = _dominant_shape(alike, early, width, np.isfinite(pr))
+    # The heart's own beats win a close vote against ectopic and paced ones.
+    dominant = _dominant_shape(alike, 1 - 0.6 * early - 0.3 * paced + 0.3 * np.isfinite(pr), width)
     if not dominant.all():
         template = median_along(shapes[dominant][:: dominant.sum() // 100 + 1])
         doubtful = np.flatnonzero(~dominant & (np.abs(width - median(width[dominant])) < _WIDTH_APART_S / 2))
@@ -167,8 +168,8 @@ def _paced(onsets: Floats, spikes: Floats) -> Bools:
     )
 
 
-def _dominant_shape(alike: Bools, early: Bools, width: Floats, has_p: Bools) -> Bools:
-    """The commonest shape. A P wave counts for it, and being early or wide against: sinus beats win."""
+def _dominant_shape(alike: Bools, votes: Floats, width: Floats) -> Bools:
+    """The shape with most votes, where being wide counts against it."""
     if alike.all():
         return alike[0]
     left, best, best_score = np.ones(len(alike), bool), np.ones(len(alike), bool), -1.0
@@ -178,7 +179,7 @@ def _dominant_shape(alike: Bools, early: Bools, width: Floats, has_p: Bools) -> 
         group[seed] = True
         typical = median(width[group])
         narrowness = (0.1 / max(typical, 0.06)) ** 0.7 if typical > 0 else 0.5
-        score = (group.sum() - 0.6 * early[group].sum() + 0.3 * has_p[group].sum()) * narrowness
+        score = votes[group].sum() * narrowness
         if score > best_score:
             best, best_score = group, score
         left &= ~group

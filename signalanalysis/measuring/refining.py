@@ -12,14 +12,14 @@ from signalanalysis.delineation.waves import delineate
 from signalanalysis.measuring.dominant import DominantBeat
 from signalanalysis.measuring.track import Track
 
-_QUIET, _NOISY = 0.025, 0.07  # noise as a share of the QRS: from no say for the median beat to its most
+_QUIET, _NOISY = 0.035, 0.07  # noise as a share of the QRS: from no say for the median beat to its most
 _MOST_SAY, _COMPOSITE_SAY = 0.8, 0.5
 _FAR_S = 0.08  # two readings this far apart saw different waves, and their average would be neither
 
 # The network learnt the third-earliest onset and third-latest offset of twelve leads' marks, which lie
 # outside the signal's own movement: see docs/metrics.md.
 _TRIM_LEADS = 6
-_TRIM_ONSET_S, _TRIM_OFFSET_S = 0.0025, 0.0035
+_TRIM_ONSET_S, _TRIM_OFFSET_S = 0.0025, 0.003
 _STILL = 0.1  # of the greatest spatial velocity
 
 

@@ -39,7 +39,7 @@ _USUAL_SCATTER_MS = 6.0  # stands in where there are too few beats or leads to s
 
 @cache
 def _coefficients() -> dict[str, list[float]]:
-    return json.loads(COEFFICIENTS_FILE.read_text(encoding="utf-8")) if COEFFICIENTS_FILE.exists() else {}
+    return json.loads(COEFFICIENTS_FILE.read_text(encoding="utf-8"))
 
 
 def signs_of_difficulty(track: Track, summary: dict[str, Any], qrs: Floats, fs: float) -> dict[str, Floats]:
@@ -75,9 +75,7 @@ def interval_errors(
     """``<interval>_error`` in ms for P, PR, QRS, QT and each QTc; NaN if it uses a limit in `not_ours`."""
     errors = dict.fromkeys(_HARD_WAVE, math.nan)
     for name, signs in signs_of_difficulty(track, summary, qrs, fs).items():
-        if name in _coefficients() and not any(
-            FIDUCIALS[3 * wave + point] in not_ours for wave, point in INTERVALS[name]
-        ):
+        if not any(FIDUCIALS[3 * wave + point] in not_ours for wave, point in INTERVALS[name]):
             errors[name] = math.exp(signs @ _coefficients()[name])
     longer = corrected_qt(summary["qt_ms"] + errors["qt_ms"], summary["rr_ms"])
     errors |= {name: value - summary[name] for name, value in longer.items()}
