@@ -17,6 +17,8 @@ _TAIL = 0.06  # share of an edge's rise that is ignored at its foot and at its t
 _LEAD_LEVEL = 0.15  # a lead shows a wave if its probability reaches this share of the global one
 _T_LEVEL = 0.25
 _P_LEVEL = 0.5
+_FAST_P_LEVEL = 0.95
+_FLUTTER_RR_S = 0.47  # from the middle of one QRS to the onset of the next
 _LONE_P_LEVEL = 0.7
 _P_PER_BEAT = 0.7
 _QRS_SLACK_S = 0.08  # how far outside its QRS a beat's time may lie
@@ -88,21 +90,28 @@ def _dissociated(pr: np.ndarray, rr: np.ndarray, lone: int) -> bool:
     return bool((np.abs(pr - pr[:, None]) < 0.02).sum(axis=1).max() < 0.7 * len(pr))
 
 
-def _choose_p(waves: Candidates, onsets: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _choose_p(
+    waves: Candidates, onsets: np.ndarray, previous: np.ndarray, found: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The P wave of each QRS, and those that conduct to none."""
     middle = waves.middle
     lead_time = onsets[:, None] - middle
     possible = (lead_time > 0) & (lead_time < _LONGEST_P_TO_QRS_S) & (middle > previous[:, None])
-    chosen = _best(possible * waves.height * (1 - lead_time))
+    chosen = _best(possible * found[:, None] * waves.height * (1 - lead_time))
     _, height = waves.take(chosen)
     # Fibrillation waves pass for a P wave now and then, but not beat after beat.
     order = np.arange(len(onsets))
-    near = np.abs(order - order[:, None]) <= _NEIGHBOURS
+    near = (np.abs(order - order[:, None]) <= _NEIGHBOURS).astype(float)
     chosen[np.sqrt(height * (near @ height) / near.sum(axis=1)) < _P_LEVEL] = -1
+    # Flutter conducted 2:1 does so beat after beat, but the network is less sure of it than of a true P wave.
+    fast = near @ (onsets - previous < _FLUTTER_RR_S) > near.sum(axis=1) / 2
+    doubtful = fast & (near @ height < _FAST_P_LEVEL * (near @ np.sign(height)))
+    chosen[doubtful] = -1
     sure = waves.height > _LONE_P_LEVEL
     spare = sure.copy()
     spare[chosen[chosen >= 0]] = False
-    if sure.sum() < _P_PER_BEAT * len(onsets):  # blocked atria beat at least as often as the ventricles
+    # Blocked atria beat at least as often as the ventricles.
+    if sure.sum() < _P_PER_BEAT * len(onsets) or doubtful.mean() > 0.5:
         spare[:] = False
     if _dissociated(onsets - waves.take(chosen)[0][:, -1, ONSET], np.diff(onsets), int(spare.sum())):
         return np.full_like(chosen, -1), np.flatnonzero(sure)
@@ -129,7 +138,9 @@ def decode(probabilities: np.ndarray, beats: np.ndarray) -> tuple[np.ndarray, np
     possible = (t.middle > offsets[:, None]) & (t.middle < latest[:, None]) & (t.height > _T_LEVEL)
     mass = t.height * (t.limits[:, -1, OFFSET] - t.limits[:, -1, ONSET])
     t_limits, t_height = t.take(_best(possible * found[:, None] * mass))
-    chosen, lone = _choose_p(p, onsets, np.where(found, previous, np.inf))
+    # A T wave that runs through the next beat has swallowed its QRS (R on T), and its end cannot be told.
+    t_limits[:-1][t_limits[:-1, -1, OFFSET] > beats[1:]] = np.nan
+    chosen, lone = _choose_p(p, onsets, previous, found)
     p_limits, p_height = p.take(chosen)
 
     # The waves of a beat do not overlap.

@@ -159,6 +159,26 @@ def test_fibrillation_has_no_p(leads):
     assert not waves.confidence[:, P].any()
 
 
+def test_flutter_conducted_two_to_one_has_no_p():
+    onsets = np.arange(0.3, 9.6, 0.42)
+    sawtooth = draw([(0, 0.21, 0.15)], np.arange(-0.15, 10, 0.21), leads=3, triangles=True)
+    waves = delineate(draw([*NARROW, (0.15, 0.28, 0.2)], onsets, leads=3) + sawtooth, 500, onsets + 0.04)
+    assert np.isnan(waves.limits[:, :, P]).all() and not len(waves.lone_p)
+
+
+def test_sinus_tachycardia_keeps_its_p():
+    onsets = np.arange(0.3, 9.6, 0.42)
+    limits = relative(draw([(-0.125, -0.04, 0.15), *NARROW, (0.15, 0.28, 0.2)], onsets, leads=3), onsets)
+    assert_within(limits[:, P, ONSET], -0.125, 0.012)
+
+
+def test_a_t_wave_never_runs_through_the_next_beat():
+    samples = draw() + draw([(0, 0.13, 0.8), (0.24, 0.44, -0.4)], [3.8])
+    limits = delineate(samples, 500, np.sort([*ONSETS + 0.04, 3.865])).limits[:, GLOBAL]
+    assert not limits[3, T, OFFSET] > 3.865
+    assert_within(limits[3, QRS], 3.5 + TRUTH[QRS], TOLERANCE_S[QRS])
+
+
 def test_long_pr():
     limits = relative(draw([(-0.33, -0.23, 0.15), *NARROW, *T_WAVE]))
     assert_within(limits[:, QRS, ONSET] - limits[:, P, ONSET], 0.33, 0.012)
