@@ -58,7 +58,7 @@ def test_real_muse_samples(real, name, waveform):
     assert (recording.fs, data.shape) == (right["sampling_rate_hz"], (right["n_samples"], 12))
     assert right["crc_ok"] and not recording.flags
     for lead, values in right["first5_mv"].items():
-        np.testing.assert_allclose(data[ours(lead.split()[0])][:5], values, atol=1e-9)
+        np.testing.assert_allclose(data[ours(lead.split()[0])].iloc[:5], values, atol=1e-9)
     assert data["V5"].max() == pytest.approx(right["max_mv"]["V5"])
 
 
@@ -83,7 +83,7 @@ def test_real_cardiosoft(real):
     assert list(ecg.data.columns) == [ours(name) for name in expected["channels"]]
     assert (ecg.fs, len(ecg.data)) == (expected["sampling_rate_hz"], expected["n_samples"])
     for lead, values in expected["first5_mv"].items():
-        np.testing.assert_allclose(ecg.data[ours(lead)][:5], values, atol=1e-9)
+        np.testing.assert_allclose(ecg.data[ours(lead)].iloc[:5], values, atol=1e-9)
     assert_measurements(ecg.meta, expected["measurements"], 1000)
     assert len(ecg.annotations) == expected["measurements"]["QRSNum"]
     assert sa.read(path, waveform="median").data.shape == (600, 12)

@@ -32,7 +32,7 @@ def test_real_edf(real):
     ecg = sa.read(path)
     assert list(ecg.data.columns) == expected["channels"]
     assert (ecg.fs, len(ecg.data)) == (expected["sampling_rate_hz"], expected["n_samples"])
-    np.testing.assert_allclose(ecg.data["Fp1"][:5], expected["first5_mv"]["Fp1"], atol=1e-6)
+    np.testing.assert_allclose(ecg.data["Fp1"].iloc[:5], expected["first5_mv"]["Fp1"], atol=1e-6)
     assert ecg.annotations[["time", "text"]].to_numpy().tolist() == expected["annotations"]
     assert ecg.meta["recorded_at"].startswith("2020-01-24T04:05:56.39")
     assert ecg.meta["patient"] == {"birth_date": "1998-01-20"}
@@ -60,7 +60,7 @@ def test_real_ishne(real):
     assert list(vcg.data.columns) == [name.lower() for name in expected["channels"]]
     assert (vcg.fs, len(vcg.data)) == (expected["sampling_rate_hz"], expected["n_samples"])
     for lead, values in expected["first5_mv"].items():
-        np.testing.assert_allclose(vcg.data[lead.lower()][:5], values, atol=1e-9)
+        np.testing.assert_allclose(vcg.data[lead.lower()].iloc[:5], values, atol=1e-9)
 
 
 def test_ishne_lead_faults_counts_of_all_leads_and_demographics(saved):

@@ -36,7 +36,7 @@ def test_real_files(real, folder, name):
     assert sorted(ecg.data.columns) == sorted(map(ours, expected["channels"]))
     assert (ecg.fs, len(ecg.data)) == (expected["sampling_rate_hz"], expected["n_samples"])
     for lead, values in expected["first5_mv"].items():
-        np.testing.assert_allclose(ecg.data[ours(lead)][:5], values, atol=1e-9)
+        np.testing.assert_allclose(ecg.data[ours(lead)].iloc[:5], values, atol=1e-9)
     for key, value in expected["measurements"].items():
         # A count of 0 beats is the file's way of giving none.
         assert ecg.meta["device"].get(KEYS[key]) == (value or None)

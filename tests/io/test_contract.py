@@ -219,6 +219,7 @@ def test_every_sample_converts_to_every_format(sample, whole, suffix, tmp_path):
     fs=st.sampled_from([100, 360, 500, 977, 2034.5]),
     gap=st.integers(1, 18),
 )
+@example(values=np.full((20, 3), 1e-106), fs=100, gap=1)
 def test_what_is_written_reads_back(suffix, tmp_path_factory, values, fs, gap):
     values[gap, 1] = np.nan
     ecg = sa.Ecg.from_array(values, fs, ["II", "V1", "V5"])

@@ -46,7 +46,7 @@ def test_real_export(shared):
     assert twice == expected["labels_with_different_signals_on_different_pages"]
     for name, first in expected["first5_mv"].items():
         values = sa.read(folder / name).data.iloc[:, 0]
-        assert_allclose(values[:5], first, atol=1e-9)
+        assert_allclose(values.iloc[:5], first, atol=1e-9)
         assert_allclose([values.min(), values.max()], expected["min_max_mv"][name], atol=1e-9)
 
 
@@ -76,7 +76,7 @@ def test_synthetic_study(shared, version):
         }
         assert sorted(columns) == expected["saturated_columns"]
         for label, first in log["first5_mv"].items():
-            assert_allclose(data[label][:5], first, atol=1e-9)
+            assert_allclose(data[label].iloc[:5], first, atol=1e-9)
         for label, peak in log["peak"].items():
             assert (np.argmax(data[label]), data[label].max()) == (peak["index"], pytest.approx(peak["mv"]))
     entries = study.entries[["group_number", "segment", "text", "sample"]].to_dict("split")["data"]
@@ -102,7 +102,9 @@ def test_the_forks_fixture(shared):
     egm = study.read(0)
     assert (egm.fs, len(egm.data)) == (expected["sampling_rate_hz"], expected["n_samples"])
     assert list(egm.data) == expected["channels"]
-    assert_allclose(egm.data[:5], pd.DataFrame(expected["first5_counts"]) * expected["resolution_nv"] / 1e6)
+    assert_allclose(
+        egm.data.iloc[:5], pd.DataFrame(expected["first5_counts"]) * expected["resolution_nv"] / 1e6
+    )
     assert list(study.entries["text"]) == expected["entries"]
     assert study.patient == {"id": expected["master_id"]}
 
@@ -116,8 +118,8 @@ def test_original_epycon_hdf5(shared, tmp_path):
     assert list(map(printed_name, egm.data)) == expected["channels"]
     for key, unit in (("first5_mv", "true_unit"), ("first5_stored", "declared_unit")):
         data = sa.read(folder / "epycon_original.h5", units=expected[unit], channels=list(expected[key])).data
-        assert_allclose(data[:5], pd.DataFrame(expected[key]), rtol=1e-6)
-    assert_allclose(egm.data[["LI", "LII"]][:5], pd.DataFrame(expected["first5_mv"]), rtol=1e-6)
+        assert_allclose(data.iloc[:5], pd.DataFrame(expected[key]), rtol=1e-6)
+    assert_allclose(egm.data[["LI", "LII"]].iloc[:5], pd.DataFrame(expected["first5_mv"]), rtol=1e-6)
     marks = open_recording(folder / "epycon_original.h5", units="uV").annotations
     assert [[m.time * 2000, m.time * 2000, group_of(m), m.text] for m in marks] == expected["marks"]
 

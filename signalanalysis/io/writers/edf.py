@@ -120,7 +120,7 @@ def _range(channel: Channel, peak: float, path: Path) -> _Range:
                 return _Range(counts, f"-{high}", high)
     if channel.digital and needed > _LARGEST + 1:
         warn(f"{path.name}: {channel.name} has more than EDF's 16 bits, and is rounded to fit")
-    high = f"{1.06 * peak or 1:.2g}"  # rounding to two digits takes off 5% at most
+    high = f"{max(1.06 * peak, 1e-99) if peak else 1:.2g}"  # rounding to two digits takes off 5% at most
     if len(high) > 7:
         raise OptionError(
             f"{path.name}: the values of {channel.name}, up to {peak:g}, do not fit EDF's header"
