@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from signalanalysis.core.arrays import Floats
 from signalanalysis.core.channels import Channel
 from signalanalysis.core.errors import OptionError
 from signalanalysis.core.recording import Annotation, Recording
@@ -26,8 +27,9 @@ def rate_of(index: pd.Index) -> float:
         raise OptionError("the index must be time in seconds and have two rows or more to give a rate")
     times = index.to_numpy(dtype=float)
     step = (times[-1] - times[0]) / (len(times) - 1)
+    steps = np.diff(times)
     # Times rounded when they were saved stay within half a step; a dropped row does not.
-    if not step > 0 or not np.abs(np.diff(times) - step).max() < 0.6 * step:
+    if not step > 0 or not 0.4 * step < steps.min() <= steps.max() < 1.6 * step:
         raise OptionError("the index is not evenly spaced time: resample it, or fill its gaps with NaN rows")
     return float(f"{1 / step:.10g}")
 
@@ -60,23 +62,35 @@ def from_array(
     return with_standard_leads(with_standard_channels(recording))
 
 
+def _to_counts(column: Floats, channel: Channel) -> bool:
+    """Turn values into the channel's counts in place, if they all are whole counts."""
+    scaled = column * channel.gain
+    scaled += channel.baseline
+    counts = np.rint(scaled)
+    with np.errstate(invalid="ignore"):
+        scaled -= counts
+    if np.fmax.reduce(np.abs(scaled, out=scaled), initial=0) > 1e-6:
+        return False
+    column[:] = counts
+    return True
+
+
 def with_frame(recording: Recording, frame: pd.DataFrame) -> Recording:
     """The recording with its samples replaced by a frame that a user may have changed in any way."""
     known = {channel.name: channel for channel in recording.channels}
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     channels = [known.get(str(name), Channel(str(name))) for name in frame.columns]
-    stored = values * [c.gain for c in channels] + [c.baseline for c in channels]
-    counts = np.rint(stored)
     # Channels that are still whole counts keep them, so that writing them loses nothing.
-    with np.errstate(invalid="ignore"):
-        whole = ~(np.abs(stored - counts) > 1e-6).any(axis=0) & np.array([c.digital for c in channels], bool)
+    stored, whole = np.array(values, order="F"), []
+    for column, channel in zip(stored.T, channels, strict=True):
+        whole.append(channel.digital and _to_counts(column, channel))
     channels = [
         channel if exact else replace(channel, gain=1.0, baseline=0.0, digital=False)
         for channel, exact in zip(channels, whole, strict=True)
     ]
     fs = rate_of(frame.index) if len(frame) > 1 else recording.fs
     held = Recording.from_stored(
-        np.where(whole, counts, values),
+        stored,
         recording.fs if abs(fs / recording.fs - 1) < 1e-7 else fs,
         channels,
         start_time=float(frame.index[0]) if len(frame) else 0.0,
