@@ -19,7 +19,7 @@ _FAR_S = 0.08  # two readings this far apart saw different waves, and their aver
 # The network learnt the third-earliest onset and third-latest offset of twelve leads' marks, which lie
 # outside the signal's own movement: see docs/metrics.md.
 _TRIM_LEADS = 6
-_TRIM_ONSET_S, _TRIM_OFFSET_S = 0.0025, 0.003
+_TRIM_S = 0.002
 _STILL = 0.1  # of the greatest spatial velocity
 
 
@@ -73,7 +73,7 @@ def _trimmed(beat: DominantBeat, limits: Floats, fs: float) -> Floats:
     speed = np.sqrt(np.einsum("ij,ij->i", steps, steps))
     onset, offset = limits[QRS, [ONSET, OFFSET]]
     fastest = np.fmax.reduce(speed[(times > onset) & (times < offset)], initial=0)
-    for point, most in ((ONSET, _TRIM_ONSET_S), (OFFSET, -_TRIM_OFFSET_S)):
+    for point, most in ((ONSET, _TRIM_S), (OFFSET, -_TRIM_S)):
         still = np.interp(limits[QRS, point] + most * np.linspace(0, 1, 15), times, speed) < _STILL * fastest
         limits[QRS, point] += most * np.logical_and.accumulate(still).mean()
     return limits
