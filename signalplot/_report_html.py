@@ -54,7 +54,8 @@ def page_of(content: Content) -> str:
     style = _asset("report.css")
     script = "\n".join(['"use strict";', *(_asset(f"report.{name}.js") for name in _SCRIPTS)])
     # With no "<" in it, the data can neither close its element nor open a comment.
-    data = json.dumps(page_data(content, shown), allow_nan=False, separators=",:").replace("<", "\\u003c")
+    data = json.dumps(page_data(content, shown), allow_nan=False, separators=(",", ":"))
+    data = data.replace("<", "\\u003c")
     text = {
         "policy": f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
         "img-src data:; base-uri 'none'; form-action 'none'",

@@ -51,7 +51,8 @@ class _Page:
     """A figure to write on in millimetres."""
 
     def __init__(self) -> None:
-        self.figure = PrintFigure(figsize=(WIDTH / MM_PER_INCH, HEIGHT / MM_PER_INCH), layout="none")
+        self.figure = PrintFigure(figsize=(WIDTH / MM_PER_INCH, HEIGHT / MM_PER_INCH))
+        self.figure.set_layout_engine("none")  # whatever the user's rcParams say
 
     def write(self, x: float, y: float, text: str, size: float = 7, **style: Any) -> None:
         style = {"size": size, "color": INK, **PLAIN, **style}
@@ -153,9 +154,8 @@ def _draw_figures(page: _Page, content: Content) -> None:
         median.tick_params(labelsize=5, length=2, pad=1)
         median.xaxis.labelpad = median.yaxis.labelpad = 1
         for words in median.texts:  # the table has the uncertainty and the unit
-            words.set(
-                text=" ".join(words.get_text().split()[:2]), position=(words.xyann[0] / 2, 2), bbox=None
-            )
+            shift = words.get_position()[0]
+            words.set(text=" ".join(words.get_text().split()[:2]), position=(shift / 2, 2), bbox=None)
     except OptionError:
         median.remove()
         page.write(192, 38, "No median beat", color=GREY, ha="center")
@@ -278,7 +278,7 @@ def _draw_trends(page: _Page, content: Content, top: float, bottom: float) -> No
     if bottom - top < _LEAST_TREND_HEIGHT or len(content.result.beats) < 3:
         return
     rows = page.figure.add_gridspec(3, 1, height_ratios=[top, bottom - top, HEIGHT - bottom])
-    panel = page.figure.add_subfigure(rows[1], facecolor="none")
+    panel: Any = page.figure.add_subfigure(rows[1], facecolor="none")
     plot_trends(content.result, fig=panel)
     below, above = 9 / (bottom - top), 1 - 4 / (bottom - top)
     panel.axes[0].get_gridspec().update(
@@ -297,7 +297,7 @@ def _draw_tracing(page: _Page, content: Content, room: float) -> str:
     surface = body_surface_leads(whole).names
     others = [name for name in whole.names if name not in surface]
     if len(whole.names) > _MOST_TRACES:
-        usual = [name for name in ("LI", "LII", "V1", "V6") if name in surface] or surface[:4]
+        usual: list[str] = [name for name in ("LI", "LII", "V1", "V6") if name in surface] or surface[:4]
         surface = usual if len(surface) > 4 else surface
     part = whole.select((surface + others)[:_MOST_TRACES]).crop(content.start, content.start + width / speed)
     ax = page.figure.add_axes(page.box(_LEFT + 20, _TRACES_TOP, width, room - 10))
