@@ -28,6 +28,8 @@ WAVE_WEIGHTS = torch.tensor([1.0, 1.6, 0.8])
 LEARNING_RATE = 0.008
 WEIGHT_DECAY = 0.04
 WEIGHT_NOISE = 0.15  # relative; a dropout that costs nothing per sample
+# Where the processor lacks bfloat16, PyTorch emulates it many times slower than float32 runs.
+PRECISION = torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +45,7 @@ class Sources:
 
 
 class Trainee:
-    """The engine of `forward` for a batch whose recordings have different numbers of leads, in bfloat16."""
+    """The engine of `forward` for a batch whose recordings have different numbers of leads."""
 
     def __init__(self) -> None:
         self.weights, self.biases = {}, {}
@@ -60,9 +62,9 @@ class Trainee:
         return taps > 1 and inputs == outputs
 
     def __call__(self, features: torch.Tensor, membership: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        self.membership = membership.bfloat16()
-        self.shares = (membership / membership.sum(dim=0)).T.bfloat16()
-        return forward(self, features.bfloat16())
+        self.membership = membership.to(PRECISION)
+        self.shares = (membership / membership.sum(dim=0)).T.to(PRECISION)
+        return forward(self, features.to(PRECISION))
 
     def linear(self, name: str, x: torch.Tensor) -> torch.Tensor:
         inputs, outputs, taps, dilation = LAYERS[name]
@@ -70,9 +72,9 @@ class Trainee:
         weight = weight * (1 + WEIGHT_NOISE * torch.randn_like(weight))
         if self.is_residual(name):
             weight = weight + functional.pad(torch.eye(inputs), (taps // 2 * inputs,) * 2)
-        kernel = weight.bfloat16().view(outputs, 1, taps, inputs).permute(0, 3, 1, 2)
+        kernel = weight.to(PRECISION).view(outputs, 1, taps, inputs).permute(0, 3, 1, 2)
         image = x.unsqueeze(1).permute(0, 3, 1, 2)  # channels last, the layout that convolves fastest
-        bias, padding = self.biases[name].bfloat16(), (0, taps // 2 * dilation)
+        bias, padding = self.biases[name].to(PRECISION), (0, taps // 2 * dilation)
         return (
             functional.conv2d(image, kernel, bias, 1, padding, (1, dilation)).permute(0, 2, 3, 1).squeeze(1)
         )
@@ -113,7 +115,7 @@ class Muon(torch.optim.Optimizer):
             update = gradient + 0.9 * group["momentum"]
             rows, columns = update.shape[1:]
             update = update.mT if rows > columns else update
-            update = (update / (update.norm(dim=(1, 2), keepdim=True) + 1e-12)).bfloat16()
+            update = (update / (update.norm(dim=(1, 2), keepdim=True) + 1e-12)).to(PRECISION)
             for _ in range(4):  # Newton-Schulz iteration
                 gram = update @ update.mT
                 update = update.baddbmm(
