@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from signalanalysis.core.errors import SignalError
+from signalanalysis.delineation.layers import add_bias, convolve, relu, sigmoid
 
 Weights = dict[str, np.ndarray]
 
@@ -26,7 +27,6 @@ LEAD_LAYERS = (("lead1", 1), ("lead2", 3))  # name, dilation
 JOINT_LAYERS = (("joint1", 1), ("joint2", 2))
 
 _CHUNK_LEAD_BLOCKS = 240  # worked on at once, so that the layers stay in the processor's cache
-_PRODUCT_ROWS = 300
 _CHUNK_MARGIN_BLOCKS = 7  # as far as the network can see
 
 
@@ -56,7 +56,8 @@ def local_scale(traces: np.ndarray) -> np.ndarray:
 
 def frame_windows(traces: np.ndarray) -> np.ndarray:
     """Leads x frames x WINDOW: a view of leads x samples at RATE, in whole blocks between two margins."""
-    return _windows(traces, WINDOW, FRAME)
+    shape, (lead, sample) = (len(traces), (traces.shape[1] - WINDOW) // FRAME + 1, WINDOW), traces.strides
+    return as_strided(traces, shape, (lead, FRAME * sample, sample))
 
 
 def beat_shares(
@@ -89,25 +90,25 @@ def _lead_features(
 ) -> np.ndarray:
     n_leads, n_blocks = scale.shape
     # The filters sum to zero and only their magnitude goes on: offset and polarity cannot matter.
-    hidden = _product(np.ascontiguousarray(windows), weights["front"])
+    hidden = convolve(windows, weights["front"])
     by_block = np.abs(hidden, out=hidden).reshape(n_leads, n_blocks, -1)
     by_block *= 1 / scale[..., None]
     hidden += 1
     np.log(hidden, out=hidden)
 
     (first, first_dilation), (second, second_dilation) = LEAD_LAYERS
-    hidden = _convolve(hidden, first, first_dilation, weights)
+    hidden = _layer(hidden, first, first_dilation, weights)
     if match is not None:
-        hidden += _convolve(match, "match", 1, weights)
-    _relu(hidden)
+        hidden += _layer(match, "match", 1, weights)
+    relu(hidden)
     strongest = hidden.reshape(n_leads, n_blocks, BLOCK, -1).transpose(2, 0, 1, 3).copy().max(axis=0)
     usual = _sum_nearby(strongest, CONTEXT_REACH) / _sum_nearby(
         np.ones((n_blocks, 1), np.float32), CONTEXT_REACH
     )
-    update = _convolve(hidden, second, second_dilation, weights)
+    update = _layer(hidden, second, second_dilation, weights)
     by_block = update.reshape(n_leads, n_blocks, BLOCK, -1)
     by_block += (usual @ weights["context"])[:, :, None]
-    hidden += _relu(update)
+    hidden += relu(update)
     return hidden
 
 
@@ -115,7 +116,7 @@ def _pool_leads(leads: np.ndarray, usable: np.ndarray, weights: Weights) -> np.n
     """A mean over leads, in which each feature of each frame chooses the leads that it trusts."""
     if len(leads) == 1:
         return leads
-    trust = _product(leads, weights["trust"])
+    trust = leads @ weights["trust"]
     trust[~usable] = -1e4
     trust -= trust.max(axis=0)
     np.exp(np.maximum(trust, -50, out=trust), out=trust)  # subnormal numbers are slow
@@ -124,39 +125,16 @@ def _pool_leads(leads: np.ndarray, usable: np.ndarray, weights: Weights) -> np.n
 
 def _joint_shares(hidden: np.ndarray, weights: Weights) -> np.ndarray:
     for name, dilation in JOINT_LAYERS:
-        hidden += _relu(_convolve(hidden, name, dilation, weights))
-    draft = _sigmoid(hidden[0] @ weights["draft"] + weights["draft_bias"])
-    n_frames, width = draft.shape
-    padded = np.zeros((1, (n_frames + 2 * RHYTHM_REACH) * width), np.float32)
-    padded[0, RHYTHM_REACH * width : -RHYTHM_REACH * width] = draft.ravel()
-    rhythm = _product(_windows(padded, (2 * RHYTHM_REACH + 1) * width, width).copy(), weights["rhythm"])
-    rhythm += weights["rhythm_bias"]
-    hidden += _relu(rhythm)
-    hidden += _relu(_convolve(hidden, "last", 1, weights))
-    return _sigmoid(hidden[0] @ weights["out"] + weights["out_bias"])[:, 0]
+        hidden += relu(_layer(hidden, name, dilation, weights))
+    draft = sigmoid(_layer(hidden, "draft", 1, weights))
+    hidden += relu(_layer(draft, "rhythm", 1, weights))
+    hidden += relu(_layer(hidden, "last", 1, weights))
+    return sigmoid(_layer(hidden, "out", 1, weights))[0, :, 0]
 
 
-def _convolve(hidden: np.ndarray, name: str, dilation: int, weights: Weights) -> np.ndarray:
-    """Three taps along the frames of leads x frames x features, with zeros beyond the ends."""
-    before, centre, after = weights[name]
-    result = _product(hidden, centre)
-    result += weights[f"{name}_bias"]
-    result[:, dilation:] += _product(hidden, before)[:, :-dilation]
-    result[:, :-dilation] += _product(hidden, after)[:, dilation:]
-    return result
-
-
-def _product(hidden: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """`hidden @ matrix`, a few hundred rows at a time if they divide so: BLAS has a faster path for those."""
-    n_leads, n_frames, width = hidden.shape
-    if n_leads * n_frames % _PRODUCT_ROWS:
-        return hidden @ matrix
-    return (hidden.reshape(-1, _PRODUCT_ROWS, width) @ matrix).reshape(n_leads, n_frames, -1)
-
-
-def _windows(rows: np.ndarray, length: int, step: int) -> np.ndarray:
-    shape = (len(rows), (rows.shape[1] - length) // step + 1, length)
-    return as_strided(rows, shape, (rows.strides[0], step * rows.strides[1], rows.strides[1]))
+def _layer(hidden: np.ndarray, name: str, dilation: int, weights: Weights) -> np.ndarray:
+    weight, bias = weights[name], weights[f"{name}_bias"]
+    return add_bias(convolve(hidden, weight.reshape(-1, len(bias)), dilation), bias)
 
 
 def _sum_nearby(values: np.ndarray, reach: int) -> np.ndarray:
@@ -166,11 +144,3 @@ def _sum_nearby(values: np.ndarray, reach: int) -> np.ndarray:
         total[..., shift:, :] += values[..., :-shift, :]
         total[..., :-shift, :] += values[..., shift:, :]
     return total
-
-
-def _relu(values: np.ndarray) -> np.ndarray:
-    return np.maximum(values, np.zeros(values.shape, np.float32), out=values)  # twice as fast as with 0
-
-
-def _sigmoid(values: np.ndarray) -> np.ndarray:
-    return 0.5 + 0.5 * np.tanh(0.5 * values)

@@ -1,6 +1,7 @@
 """The shapes of detected beats: where each one peaks, which are typical, and what else resembles those."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from signalanalysis.delineation.beat_network import BLOCK, FRAME, MARGIN, WINDOW
 
@@ -112,7 +113,7 @@ def _slope(values: np.ndarray) -> np.ndarray:
 def _cut(traces: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nearest samples to `positions`, and leads x beats x samples around them."""
     centres = np.clip(np.rint(positions).astype(np.intp), 0, traces.shape[1] - 2 * MARGIN - 1)
-    return centres, traces.take(centres[:, None] + np.arange(MARGIN - REACH, MARGIN + REACH + 1), axis=1)
+    return centres, sliding_window_view(traces, 2 * REACH + 1, axis=1)[:, centres + MARGIN - REACH]
 
 
 def _clarity(traces: np.ndarray, beats: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from signalanalysis.delineation.beat_network import BLOCK, FRAME, MARGIN, RATE
+from signalanalysis.delineation.layers import convolve
 
 _CUTOFF_HZ = 37.0  # with the reach below, mains hum is all but gone
 _KERNEL_REACH_S = 0.06
@@ -41,13 +42,9 @@ def prepare_traces(samples: np.ndarray, fs: float) -> Traces:
     padded[:, :start] = padded[:, start : start + edge].mean(axis=1, keepdims=True)
     padded[:, stop:] = padded[:, stop - edge : stop].mean(axis=1, keepdims=True)
 
-    frames = padded.reshape(len(leads), -1, step)
-    before, centre, after = _resampling_kernel(fs, step)
-    values = frames[:, 1:-1] @ centre
-    values += frames[:, :-2] @ before
-    values += frames[:, 2:] @ after
-    trim = (spare - 1) * FRAME - MARGIN
-    values = values.reshape(len(leads), -1)[:, trim : -trim or None]
+    frames = convolve(padded.reshape(len(leads), -1, step), _resampling_kernel(fs, step))
+    trim = spare * FRAME - MARGIN
+    values = frames.reshape(len(leads), -1)[:, trim:-trim]
 
     size = np.maximum(values.max(axis=1), -values.min(axis=1))[:, None]
     rounding = (1e-4 * size + 100 * np.finfo(offset.dtype).eps * np.abs(offset)).astype(np.float32)
@@ -72,8 +69,8 @@ def _bridge_gaps(lead: np.ndarray, usable_frames: np.ndarray, step: int) -> None
 
 @lru_cache(maxsize=16)
 def _resampling_kernel(fs: float, step: int) -> np.ndarray:
-    """Three matrices that make one frame from the samples of the frames before, at and after it."""
+    """The matrix that makes one frame from the samples of the frames before, at and after it."""
     lag = (np.arange(-step, 2 * step)[:, None] - np.arange(FRAME) * step / FRAME) / fs
     inside = np.maximum(1 - (lag / _KERNEL_REACH_S) ** 2, 0)
     kernel = np.sinc(2 * min(_CUTOFF_HZ, 0.48 * fs) * lag) * (np.i0(4.5 * np.sqrt(inside)) - 1)
-    return (kernel / kernel.sum(axis=0)).astype(np.float32).reshape(3, step, FRAME)
+    return (kernel / kernel.sum(axis=0)).astype(np.float32)

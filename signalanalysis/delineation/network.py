@@ -14,6 +14,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from signalanalysis.core.errors import FormatError, MissingFileError
+from signalanalysis.delineation.layers import add_bias, convolve, relu, sigmoid
 
 MODEL_VERSION = "1.0"
 FORMAT_VERSION = 1
@@ -108,21 +109,6 @@ def forward(engine: Engine, features: Any) -> tuple[Any, Any]:
     return double("lead_head", leads), double("global_head", pooled)
 
 
-def _convolve(x: np.ndarray, weight: np.ndarray, taps: int, dilation: int) -> np.ndarray:
-    leads, length, inputs = x.shape
-    reach, rows = taps // 2 * dilation, -(-length // taps)
-    padded = np.empty((leads, rows * taps + 2 * reach, inputs), np.float32)
-    padded[:, :reach], padded[:, reach : reach + length], padded[:, reach + length :] = 0, x, 0
-    if dilation > 1:
-        return np.concatenate([padded[:, i * dilation :][:, :length] for i in range(taps)], axis=2) @ weight
-    # The windows of every `taps`-th output lie end to end in memory: a matrix that needs no copying.
-    lead, step, channel = padded.strides
-    shape, strides = (leads, taps, rows, taps * inputs), (lead, step, taps * step, channel)
-    result = np.empty((leads, rows, taps, weight.shape[1]), np.float32)
-    np.matmul(np.ndarray(shape, np.float32, padded, strides=strides), weight, out=result.swapaxes(1, 2))
-    return result.reshape(leads, rows * taps, -1)[:, :length]
-
-
 class Network:
     """Trained weights, run on one recording at a time by float32 matrix products."""
 
@@ -139,18 +125,15 @@ class Network:
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         """Probabilities (leads + 1, steps, 3) of P, QRS and T; the last track is the global one."""
-        logits = np.concatenate(forward(self, features))
-        return 0.5 + 0.5 * np.tanh(0.5 * logits)
+        return sigmoid(np.concatenate(forward(self, features)))
 
     def linear(self, name: str, x: np.ndarray) -> np.ndarray:
-        _, _, taps, dilation = LAYERS[name]
+        *_, dilation = LAYERS[name]
         weight, bias = self._layers[name]
-        result = x @ weight if taps == 1 else _convolve(x, weight, taps, dilation)
-        result += bias[None].repeat(x.shape[1], axis=0)  # NumPy is slow to broadcast over short rows
-        return result
+        return add_bias(convolve(x, weight, dilation), bias)
 
     def relu(self, x: np.ndarray) -> np.ndarray:
-        return np.maximum(x, np.zeros(x.shape[1:], np.float32), out=x)  # several times faster than a scalar
+        return relu(x)
 
     def pool(self, x: np.ndarray) -> np.ndarray:
         shares = np.full(len(x), 1 / len(x), np.float32)
