@@ -4,7 +4,7 @@
 
 The scratch folder needs four times the study's size. Files are in the page cache on both sides of a ratio,
 which is the hardest case for the converter: on a slow disk both wait for the disk alike. Two threads
-read while a third writes the HDF5, so its time on the clock is below its CPU time.
+write the HDF5, so its time on the clock is below its CPU time.
 """
 
 import argparse

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,10 +20,11 @@ from signalanalysis.io.workmate.folder import StudyFolder
 from signalanalysis.workmate.archive import FoundStudy, find_studies, output_name
 from signalanalysis.workmate.config import read_config
 from signalanalysis.workmate.outputs import SUMMARY_NAME, Outputs, outputs_in
-from signalanalysis.workmate.read_ahead import read_ahead
 from signalanalysis.workmate.selection import chosen_traces, keeps_group
 from signalanalysis.workmate.settings import SUFFIXES, Settings, settings_from
 from signalanalysis.workmate.timeline import PlacedEntry, Timeline
+
+_HDF5_THREADS = 2  # the system writes for one at a time, and that is about half of the work
 
 
 @dataclass(frozen=True)
@@ -197,23 +199,24 @@ class _Job:
             return Outcome(dlog.path, "skipped", target)
         description["study_time"] = timeline.study_time(dlog.start_ms)
         signal = recording if pinned else replace(recording, annotations=())
-        with outputs.writing(target.name, description) as path, read_ahead(signal) as signal:
+        options = {"threads": _HDF5_THREADS} if settings.format == "hdf5" else {}
+        with outputs.writing(target.name, description) as path:
             if side != "none":
                 side_files.write_side_file(recording, path, side)
             find_writer(path).write(
-                self._watched(signal, dlog.data_size), path, identifiers=settings.identifiers
+                self._watched(signal, dlog.data_size), path, identifiers=settings.identifiers, **options
             )
         return Outcome(dlog.path, "converted", target)
 
     def _watched(self, recording: Recording, size: int) -> Recording:
         passes = 2 if self.settings.format == "wfdb" else 1  # its writer first finds each channel's range
-        rows_read = 0
+        rows_read, caller = 0, threading.current_thread()
 
         def fetch(start: int, stop: int, columns: Sequence[int]) -> Numbers:
             nonlocal rows_read
-            self.progress(
-                self.done + min(size, size * rows_read // (passes * recording.n_samples)), self.total
-            )
+            if threading.current_thread() is caller:
+                done = min(size, size * rows_read // (passes * recording.n_samples))
+                self.progress(self.done + done, self.total)
             rows_read += stop - start
             return recording.fetch(start, stop, columns)
 

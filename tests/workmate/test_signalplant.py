@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from signalanalysis.core.channels import Channel
 from signalanalysis.core.errors import Flag
 from signalanalysis.core.recording import Annotation, Recording
 from signalanalysis.io.registry import open_recording, write_recording
+from signalanalysis.io.writers.signalplant import WRITER
 from tests.samples.signalplant import MICROVOLTS, write_hdf5
 from tests.samples.workmate import write_study
 
@@ -49,6 +51,30 @@ def test_many_chunks_baselines_and_an_odd_rate(tmp_path):
     assert back.fs == 1000 / 3
     assert list(back.data) == ["a b", "ab", "é" * 200]
     assert_allclose(back.data, (stored - 7) / 200, rtol=1e-7)
+
+
+def test_two_threads_put_every_chunk_in_its_place(tmp_path):
+    stored = np.arange(1_500_003, dtype=np.int32).reshape(-1, 3)
+    recording = Recording.from_stored(stored, 1000, [Channel(name, "mV", gain=2.0) for name in "abc"])
+    WRITER.write(recording, tmp_path / "out.h5", identifiers=False, threads=2)
+    with h5py.File(tmp_path / "out.h5") as file:
+        assert_array_equal(file["Data"], stored.T / 2)
+
+
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_a_failure_on_either_thread_reaches_the_caller(tmp_path, in_caller):
+    caller, failed = threading.current_thread(), threading.Event()
+
+    def fetch(start, stop, columns):
+        if (threading.current_thread() is caller) == in_caller:
+            failed.set()
+            raise sa.SignalError("cut short")
+        failed.wait(30)
+        return np.zeros((stop - start, 1))
+
+    recording = Recording(1000.0, 2_000_000, (Channel("a", "mV"),), fetch)
+    with pytest.raises(sa.SignalError, match="cut short"):
+        WRITER.write(recording, tmp_path / "out.h5", identifiers=False, threads=2)
 
 
 def test_layout_is_signalplants(recording, tmp_path):

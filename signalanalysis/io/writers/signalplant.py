@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from signalanalysis.core.arrays import Numbers
 from signalanalysis.core.errors import OutputError, require, warn
 from signalanalysis.core.leads import printed_name, unique_names
 from signalanalysis.core.recording import Recording
@@ -38,29 +37,52 @@ def _chunk_rows(recording: Recording) -> int:
     return max(min(_CHUNK_VALUES // width, _ALIGNMENT // 4), 1)
 
 
-def _write_data(file: Any, recording: Recording) -> None:
-    width, rows = len(recording.channels), _chunk_rows(recording)
-    shape = (width, recording.n_samples)
-    data = file.create_dataset("Data", shape, "<f4", chunks=(width, rows), maxshape=(width, None))
+def _reserve_data(h5py: Any, file: Any, recording: Recording) -> list[tuple[int, int]]:
+    """Make room for the samples, and give each chunk's first row and its place in the file."""
+    width = len(recording.channels)
+    early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    early.set_chunk((width, _chunk_rows(recording)))
+    early.set_obj_track_times(False)
+    space = h5py.h5s.create_simple((width, recording.n_samples), (width, h5py.h5s.UNLIMITED))
+    data = h5py.h5d.create(file.id, b"Data", h5py.h5t.IEEE_F32LE, space, dcpl=early)
+    places = []
+    if recording.n_samples:
+        data.chunk_iter(lambda chunk: places.append((chunk.chunk_offset[1], chunk.byte_offset)))
+    return sorted(places)
+
+
+def _fill_data(recording: Recording, path: Path, places: list[tuple[int, int]], threads: int) -> None:
+    """Write the samples past h5py, which lets no other thread run while it writes.
+
+    Each thread takes a chunk all the way from the source to the file, so that it stays in one core's cache.
+    """
     gains = np.array([[channel.gain] for channel in recording.channels], np.float32)
     baselines = np.array([[channel.baseline] for channel in recording.channels])
-    shifted, chunk = baselines.any(), np.zeros((width, rows), "<f4")
+    shifted, rows, waiting = baselines.any(), _chunk_rows(recording), iter(places)
 
-    def write(start: int, stored: Numbers) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            np.divide(stored - baselines if shifted else stored, gains, out=chunk[:, : stored.shape[1]])
-        chunk[:, stored.shape[1] :] = 0
-        data.id.write_direct_chunk((0, start), chunk.data)
+    def fill() -> None:
+        chunk = np.zeros((len(gains), rows), "<f4")
+        try:
+            with path.open("r+b") as file:
+                for start, place in waiting:
+                    # Not `samples`: a reader may give each channel in one run, which is the order needed.
+                    stored = recording.stored(start, start + rows).T
+                    filled, rest = np.split(chunk, [stored.shape[1]], axis=1)
+                    with np.errstate(over="ignore", invalid="ignore"):
+                        np.divide(stored - baselines if shifted else stored, gains, out=filled)
+                    rest[:] = 0
+                    file.seek(place)
+                    file.write(chunk.data)
+        finally:
+            list(waiting)  # a failure or an interrupt leaves the other threads nothing to do
 
-    # A chunk is written while the next is read.
-    with ThreadPoolExecutor(1) as writer:
-        pending = writer.submit(lambda: None)
-        for start, stop in recording.chunks(rows):
-            # Not `samples`: a reader may give each channel in one run, which is the order needed here.
-            stored = recording.stored(start, stop).T
-            pending.result()
-            pending = writer.submit(write, start, stored)
-        pending.result()
+    with ThreadPoolExecutor(threads) as pool:
+        helpers = [pool.submit(fill) for _ in range(threads - 1)]
+        fill()
+        for helper in helpers:
+            helper.result()
 
 
 def _write_marks(file: Any, recording: Recording, names: list[str], path: Path) -> None:
@@ -87,7 +109,10 @@ def _header(recording: Recording, names: list[str], identifiers: bool) -> bytes:
     return json.dumps(header, default=lambda v: v.item() if isinstance(v, np.generic) else str(v)).encode()
 
 
-def _write(recording: Recording, path: Path, *, identifiers: bool, entries: str = "none") -> None:
+def _write(
+    recording: Recording, path: Path, *, identifiers: bool, entries: str = "none", threads: int = 1
+) -> None:
+    """More than one of `threads` is only for a recording whose `fetch` they can all call at once."""
     h5py = require("h5py", "ep", "Writing HDF5")
     write_side_file(recording, path, entries)
     names = unique_names(_field(without_spaces(printed_name(n)), 240).decode() for n in recording.names)
@@ -104,9 +129,10 @@ def _write(recording: Recording, path: Path, *, identifiers: bool, entries: str 
             file["ChannelSettings"] = np.array(settings, layout.CHANNEL_SETTINGS)
             file[layout.HEADER_DATASET] = np.frombuffer(_header(recording, names, identifiers), np.uint8)
             _write_marks(file, recording, names, path)
-            _write_data(file, recording)
+            places = _reserve_data(h5py, file, recording)
     except RuntimeError as error:  # how h5py reports that it could not close the file
         raise OutputError(f"{path.name} cannot be written: the disk may be full") from error
+    _fill_data(recording, path, places, threads)
 
 
 WRITER = Writer("signalplant", (".h5", ".hdf5"), _write, options=(ENTRIES_OPTION,), keeps_flags=True)
