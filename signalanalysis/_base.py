@@ -92,6 +92,12 @@ class SignalBase:
         signal.comments = list(self.comments)
         return signal
 
+    def _note(self, step: str, **options: Any) -> Self:
+        """Add a step to those that `Measurements.settings` lists under ``processing``."""
+        call = f"{step}({', '.join(f'{name}={value}' for name, value in options.items() if value)})"
+        self.meta = {**self.meta, "processing": [*self.meta.get("processing", ()), call]}
+        return self
+
     def _fresh_results(self) -> dict[str, Any]:
         """The stored results, emptied first if `data` was changed in place since they were made."""
         if self._results or self._data is not None:

@@ -11,7 +11,7 @@ import pandas as pd
 from signalanalysis._base import SignalBase
 from signalanalysis.core.errors import Flag, OptionError, warn
 from signalanalysis.dsp import tables
-from signalanalysis.dsp.filters import pass_band
+from signalanalysis.dsp.filters import pass_band, smoothing_cutoff
 from signalanalysis.dsp.rms import rms_peaks
 from signalanalysis.io.registry import read_recording
 from signalanalysis.io.user_frames import seconds_rate
@@ -113,7 +113,10 @@ class ClassicSignal(SignalBase):
         self.data = function(self.data, **options)
         if function is tables.filter_butterworth:
             band = pass_band(options.get("freq_filter", 40), options.get("filter_type", "low"))
-            self._recording = conditioning.with_band(recording, *band)
+        else:
+            band = None, smoothing_cutoff(options.get("window_length", 0.05), options.get("order", 2))
+        self._recording = conditioning.with_band(recording, *band)
+        self._note(self.filter, **options)
         return self.data
 
     def _heart_leads(self) -> pd.DataFrame:

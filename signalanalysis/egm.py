@@ -5,25 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, get_args
 
-from signalanalysis.core.channels import Channel, Kind
+from signalanalysis.core.channels import Kind
 from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import find_channel
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import with_standard_leads
 from signalanalysis.ecg import Ecg
 from signalanalysis.general import Signal
-from signalanalysis.io.ep_lab import lab_kind
+from signalanalysis.io.ep_lab import in_lab
 
 if TYPE_CHECKING:
     from signalanalysis.measuring.result import Measurements
 
 __all__ = ["Egm"]
-
-
-def _in_lab(channel: Channel) -> Channel:
-    """A voltage that is no ECG lead by its name comes from a catheter."""
-    unknown = channel.kind == "surface" and not channel.name.upper().startswith("ML")
-    return replace(channel, kind=lab_kind(channel.name)) if unknown else channel
 
 
 class Egm(Signal):
@@ -50,11 +44,11 @@ class Egm(Signal):
 
     @classmethod
     def _typed(cls, recording: Recording) -> Recording:
-        return replace(recording, channels=tuple(map(_in_lab, recording.channels)))
+        return replace(recording, channels=tuple(map(in_lab, recording.channels)))
 
     def _current(self) -> Recording:
         recording, known = super()._current(), set(self._recording.names if self._recording else ())
-        channels = (channel if channel.name in known else _in_lab(channel) for channel in recording.channels)
+        channels = (channel if channel.name in known else in_lab(channel) for channel in recording.channels)
         return replace(recording, channels=tuple(channels))
 
     @property

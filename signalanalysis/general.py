@@ -61,11 +61,16 @@ class Signal(ClassicSignal):
         baseline : bool
             Subtract a spline through the level before each QRS, which keeps the ST segment.
         """
-        return self._derived(conditioning.filtered(self._current(), highpass_hz, lowpass_hz, mains, baseline))
+        result = self._derived(
+            conditioning.filtered(self._current(), highpass_hz, lowpass_hz, mains, baseline)
+        )
+        return result._note(
+            "filtered", highpass_hz=highpass_hz, lowpass_hz=lowpass_hz, mains=mains, baseline=baseline
+        )
 
     def resampled(self, fs: float) -> Self:
         """A copy at `fs` Hz. Waves and annotations keep their times, and gaps stay gaps."""
-        return self._derived(conditioning.resampled(self._current(), fs))
+        return self._derived(conditioning.resampled(self._current(), fs))._note("resampled", fs=fs)
 
     def detect_beats(self, *, species: str = "human") -> Floats:
         """Find the heartbeats, in all leads together.

@@ -2,11 +2,13 @@
 
 import copy
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from signalanalysis.core.errors import OptionError, warn
+from signalanalysis.core.channels import Channel
+from signalanalysis.core.errors import Flag, OptionError, warn
 from signalanalysis.core.leads import XYZ
 from signalanalysis.core.recording import Recording
 from signalanalysis.dsp import tables, transforms
@@ -94,9 +96,8 @@ class Vcg(Signal):
         self._adopt(conditioning.vcg_of(ecg._current(), method))
         self.meta, self.comments = copy.deepcopy(self.meta), list(ecg.comments)
         self.filename, self.data_source, self.ecg_filter = ecg.filename, ecg.data_source, ecg.filter
-        for flag in self._current().flags:
-            if flag.code in UNCALIBRATED:
-                warn(f"the VCG of {self.filename or 'this ECG'} is distorted. {flag.message}")
+        self._note("Vcg", method=self.meta["vcg_method"])
+        _warn_if_distorted(self._current().flags, self.filename)
 
     def get_from_ecg(self, ecg: Signal | pd.DataFrame, *, method: str | None = None) -> pd.DataFrame:
         """Replace the data by the VCG of an ECG, and return `data`. `method` is as in `Vcg`."""
@@ -112,11 +113,20 @@ class Vcg(Signal):
         return plot_planes(self)
 
 
+def _warn_if_distorted(flags: Sequence[Flag], filename: str | None) -> None:
+    for flag in flags:
+        if flag.code in UNCALIBRATED:
+            warn(f"the VCG of {filename or 'this ECG'} is distorted. {flag.message}")
+
+
 def get_vcg_from_ecg(ecgs: Any, *, method: str = "kors") -> list[pd.DataFrame]:
     """As `Vcg`, for one frame or signal, or a list of them. Each result keeps its ECG's index."""
     method, results = transforms.method_name(method), []
+    channels = [Channel(name, kind="surface") for name in transforms.required_leads(method)]
     for frame in tables.as_frames(ecgs):
         leads = values_of(frame.iloc[:, transforms.lead_positions(tables.names_of(frame), method)])
-        xyz, _ = conditioning.trusted_xyz(leads, tables.likely_rate(frame), method, "the ECG")
+        recording = Recording.from_stored(leads, tables.likely_rate(frame), channels)
+        xyz, flags = conditioning.trusted_xyz(recording, method)
+        _warn_if_distorted(flags, None)
         results.append(pd.DataFrame(xyz, index=frame.index, columns=list(XYZ)))
     return results

@@ -117,7 +117,7 @@ def save(
     -------
     Path
     """
-    target, figure = Path(path).expanduser(), figure_of(figure)
+    figure, target = figure_of(figure), Path(path).expanduser()
     kind = target.suffix[1:].lower()
     kinds = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf", "raw", "rgba"})
     if kind not in kinds:

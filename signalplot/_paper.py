@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,13 +14,11 @@ from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import STANDARD_ORDER
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
+from signalanalysis.measuring.result import Measurements, warn_if_foreign
 from signalplot._canvas import MM_PER_INCH, PLAIN, figure_of, new_figure, printable
 from signalplot._inputs import as_recording
 from signalplot._sheet import PULSE_ROOM, Sheet, Trace, lay_out
 from signalplot._styles import GREY, INK, SMALL, TEXT, WAVE_COLOURS
-
-if TYPE_CHECKING:
-    from signalanalysis.measuring.result import Measurements
 
 _MARGIN, _LINE = 5.0, 4.2  # around the grid, and from one line of text to the next
 _LETTER = 1.6  # a generous mean width of a small letter
@@ -82,6 +80,9 @@ def plot_paper(
             f"{recording.source} is normalised, so no calibration pulse is true of it: read it without "
             "normalise=True, or draw it with signalplot.ecg.plot"
         )
+    if not isinstance(measurements, Measurements | None):
+        raise OptionError(f"measurements must be what measure() gives, not a {type(measurements).__name__}")
+    warn_if_foreign(measurements, recording)
     pitch = None if row_mm is None else positive_number(row_mm, "row_mm", recording.source)
     chosen: dict[str, Any] = {"layout": layout, "order": order, "leads": leads, "rhythm": rhythm}
     sheet = lay_out(recording, **chosen, start=start, stop=stop, mm_per_s=speed, mm_per_mv=gain, row_mm=pitch)

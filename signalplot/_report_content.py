@@ -183,4 +183,5 @@ def _settings(settings: dict[str, Any], identifiers: bool) -> str:
         for name, value in options.items()
         if value is not None
     )
-    return f"signalanalysis {settings['version']}, model {settings['model_version']}; {', '.join(stated)}"
+    listed = ", ".join([*stated, *(printable(step, 100) for step in settings["processing"])])
+    return f"signalanalysis {settings['version']}, model {settings['model_version']}; {listed}"

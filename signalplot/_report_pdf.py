@@ -259,7 +259,8 @@ def _draw_paper(page: _Page, content: Content, room: float) -> str:
     # The axes are as wide as the sheet and free to shrink in height, so a unit is a true millimetre.
     width = max(sheet.width, 90) + 2 * _PAPER_MARGIN
     ax = page.figure.add_axes(page.box(_LEFT - _PAPER_MARGIN, _TRACES_TOP, width, 2 * HEIGHT), anchor="N")
-    marks = replace(content.result, flags=[])
+    shown = {"channels": part.names, "start": part.start_time, "stop": part.start_time + part.duration}
+    marks = replace(content.result, flags=[], settings=content.result.settings | shown)
     plot_paper(signal_of(part), **options, mm_per_s=speed, measurements=marks, ax=ax)
     ax.set_ylim(top=sheet.height)
     for text in list(ax.texts):

@@ -247,9 +247,10 @@ def _fitting_scale(heights: Floats) -> float:
 
 def _scales(recording: Recording, fitted: list[float], wanted: Any) -> dict[str, float]:
     scales = dict(zip(recording.names, fitted, strict=True))
-    # Surface leads are compared with one another, so they share a scale.
+    # Surface leads are compared with one another, so they share a scale; a loose one must not set it.
     surface = [c.name for c in recording.channels if c.kind in ("surface", "orthogonal")]
-    scales |= dict.fromkeys(surface, 0.8 * max((scales[name] for name in surface), default=0))
+    if sizes := [scales[name] for name in surface]:
+        scales |= dict.fromkeys(surface, 0.8 * max(size for size in sizes if size <= 4 * np.median(sizes)))
     if wanted is not None and not isinstance(wanted, Mapping):
         wanted = {channel.name: wanted for channel in recording.channels if channel.unit == "mV"}
     for channel, value in (wanted or {}).items():

@@ -1,6 +1,5 @@
 """A report on one recording: an interactive HTML page, or one page of PDF."""
 
-import math
 import os
 from collections.abc import Iterable
 from numbers import Real
@@ -11,7 +10,7 @@ from signalanalysis.core.errors import OptionError
 from signalanalysis.core.output import check_target, staged
 from signalanalysis.core.recording import Recording
 from signalanalysis.general import Signal
-from signalanalysis.measuring.result import Measurements
+from signalanalysis.measuring.result import Measurements, foreign_because
 from signalanalysis.reading import signal_of
 from signalplot._inputs import as_recording, files_of
 from signalplot._report_content import content_of
@@ -98,13 +97,6 @@ def _its_own(result: Any, recording: Recording) -> Measurements:
     """The measurements, unless their rate, span or leads show that they are of another signal."""
     if not isinstance(result, Measurements):
         raise OptionError(f"measurements must be what measure() gives, not a {type(result).__name__}")
-    own = {"fs": recording.fs, "start": recording.start_time}
-    own["stop"] = recording.start_time + recording.duration
-    differing = [k for k, value in own.items() if not math.isclose(result.settings[k], value, abs_tol=1e-6)]
-    differing += [] if set(result.settings["channels"]) <= set(recording.names) else ["channels"]
-    if differing:
-        raise OptionError(
-            f"the measurements are not of {recording.source} (they differ in {', '.join(differing)}): "
-            "pass what its own measure() gives"
-        )
+    if sentence := foreign_because(result, recording):
+        raise OptionError(f"{sentence}: pass what its own measure() gives")
     return result

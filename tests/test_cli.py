@@ -114,3 +114,9 @@ def test_measuring_loads_no_heavy_library(one_ecg):
         "tools",
         "signalplot",
     }
+
+
+@pytest.mark.parametrize("flag", ["--method", "--species", "--vcg-method"])
+def test_an_unknown_choice_is_wrong_usage(cli, flag):
+    status, _, errors = cli("measure", "ecg.hea", flag, "foo")
+    assert (status, "'foo'" in errors) == (2, True)

@@ -1,11 +1,15 @@
 """The flags that several commands share."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from signalanalysis.core.errors import OptionError
+from signalanalysis.dsp.transforms import method_name
 from signalanalysis.io.format import Option, Reader, Writer
 from signalanalysis.io.registry import readers
+from signalanalysis.measuring.blocks import time_scale
+from signalanalysis.measuring.pipeline import check_method
 
 
 def _channel_list(text: str) -> list[str]:
@@ -62,10 +66,23 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     return given(args, [*_COMMON, *options_of(readers())])
 
 
+def _checked_by(check: Callable[[str], object]) -> Callable[[str], str]:
+    """A flag's parser, for which a value that `check` refuses is wrong usage."""
+
+    def parse(text: str) -> str:
+        try:
+            check(text)
+        except OptionError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+        return text
+
+    return parse
+
+
 _MEASURING = (
-    Option("method", "model (default), or hermans for the classical rules"),
-    Option("species", "human (default), pig, dog, rabbit, rat or mouse"),
-    Option("vcg_method", "kors (default), dower, plsv, qlsv or measured"),
+    Option("method", "model (default), or hermans for the classical rules", _checked_by(check_method)),
+    Option("species", "human (default), pig, dog, rabbit, rat or mouse", _checked_by(time_scale)),
+    Option("vcg_method", "kors (default), dower, plsv, qlsv or measured", _checked_by(method_name)),
     Option("fiducials", "corrected limits: a corrections file from a report, or an edited CSV of waves"),
 )
 

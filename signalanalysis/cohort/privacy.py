@@ -8,7 +8,9 @@ from datetime import date
 from itertools import permutations
 from typing import Any
 
-REMOVED = "[removed]"
+from signalanalysis.cohort.vocabulary import ECG_WORDS, TITLES
+from signalanalysis.io.identifiers import REMOVED
+
 OLDEST_YEARS = 90
 
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -22,7 +24,8 @@ _MONTH = (
 _DATE = re.compile(
     r"(?<!\d)(?:\d{4} ?[-/.年] ?\d\d? ?[-/.月] ?\d\d?|\d\d?([-/.]) ?\d\d?\1 ?(?:\d{4}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th|\.)?(?: of| de)?[-/ ]?{_MONTH}(?: de|,)?[-/ ]?(?:\d{{4}}|\d\d)"
-    rf"|\b{_MONTH} ?\d\d?(?:st|nd|rd|th)?,? ?\d{{4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?)(?!\d)",
+    rf"|\b{_MONTH} ?\d\d?(?:st|nd|rd|th)?(?:,? ?\d{{4}}|,? '?\d\d)|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
+    r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))(?!\d)",
     re.IGNORECASE,
 )
 _GREAT_AGE = re.compile(
@@ -84,7 +87,8 @@ def _birth_words(text: str) -> set[str]:
 
 
 def _id_words(ids: Iterable[str]) -> set[str]:
-    joined = (_folded("".join(_words(id))) for id in ids)
+    joined = [_folded("".join(_words(id))) for id in ids]
+    joined += [word.lstrip("0") for word in joined]
     return {word for word in joined if len(word) >= 4 and word.strip("0")}
 
 
@@ -128,6 +132,8 @@ class Scrubber:
         found = list(_WORD.finditer(text))
         spans: list[list[int]] = []
         for first, last, run in _runs([_folded(match[0]) for match in found]):
+            if first == last and run in ECG_WORDS and self._in_phrase(found, first):
+                continue
             parts = _words(found[first][0]) if first == last else ()
             if run in self._words or any(self._is_name(_folded(part)) for part in parts):
                 if spans and found[first].start() <= spans[-1][1] + 2:
@@ -144,6 +150,18 @@ class Scrubber:
         for name in sorted(names, key=len, reverse=True):
             text = re.sub(rf"(?<!\w){re.escape(name)}(?!\w)", "[file]", text)
         return self.text(_FILE_NAME.sub("[file]", _QUOTED.sub(REMOVED, text)))
+
+    def _in_phrase(self, words: list[re.Match[str]], at: int) -> bool:
+        """Whether a word stands in an ECG's wording, where a gap would lose a finding and tell the name."""
+        before, after = (
+            _folded(words[other][0])
+            if 0 <= other < len(words)
+            and words[at].string[words[min(at, other)].end() : words[max(at, other)].start()] in (" ", "-")
+            else ""
+            for other in (at - 1, at + 1)
+        )
+        titled = at > 0 and _folded(words[at - 1][0]) in TITLES
+        return not titled and any(word in ECG_WORDS and word not in self._words for word in (before, after))
 
     def _is_name(self, word: str) -> bool:
         return word in self._words or (len(word) > 4 and word.removesuffix("s") in self._words)

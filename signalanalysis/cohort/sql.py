@@ -14,7 +14,7 @@ from signalanalysis.cohort import quality
 from signalanalysis.cohort.keys import NO_KEY, Key, key_path
 from signalanalysis.cohort.schema import COLUMNS, arrow, schema_of
 from signalanalysis.cohort.store import Location, key_of, parts_in, read_manifest, table_folders
-from signalanalysis.cohort.user_tables import plain_name, read_table
+from signalanalysis.cohort.user_tables import plain_name, read_table, without_zones
 from signalanalysis.core.errors import FormatError, OptionError, SignalError, require, warn
 from signalanalysis.core.output import spreadsheet_text, staged
 
@@ -28,7 +28,9 @@ _NEAREST = """
         (_seconds - epoch(_ecg.recorded_at)) / 86400 AS days_from_ecg
     FROM records _ecg
     JOIN (SELECT *, epoch(_time) AS _seconds FROM query_table(_table)) _other USING (patient_id)
-    WHERE days_from_ecg BETWEEN -coalesce(days_before, 1e9) AND coalesce(days_after, 1e9)
+    WHERE CASE WHEN days_before < 0 OR days_after < 0
+        THEN error('days_before and days_after count away from the ECG, and cannot be negative')
+        ELSE days_from_ecg BETWEEN -coalesce(days_before, 1e9) AND coalesce(days_after, 1e9) END
     QUALIFY row_number() OVER (PARTITION BY _ecg.record_id ORDER BY abs(days_from_ecg), _seconds, _other) = 1
 """
 _RESERVED = (*COLUMNS, "differences", "outliers")
@@ -99,7 +101,7 @@ def export(
         raise OptionError(f"{target} must end in .csv or .parquet")
     if target.resolve().is_relative_to(Path(dataset).expanduser().resolve()):
         raise OptionError(f"{target} is inside the dataset, which only batch writes to: save it elsewhere")
-    inputs = [Path(t).expanduser() for t in (tables or {}).values() if isinstance(t, str | os.PathLike)]
+    inputs = [Path(t).expanduser() for t in _by_name(tables).values() if isinstance(t, str | os.PathLike)]
     with (
         connected(dataset, tables, patient_column, key, encoding) as connection,
         staged(target, overwrite=overwrite, inputs=inputs) as temporary,
@@ -161,7 +163,7 @@ def connected(
                     if name != "sources" or folder.is_dir():
                         connection.register(name, _parts(name, folder))
                 connection.execute(quality.VIEWS + _NEAREST)
-                for name, given in (tables or {}).items():
+                for name, given in _by_name(tables).items():
                     table, column = _user_table(name, given, patient_column, encoding)
                     if column is not None:
                         secret = secret if secret.secret else key_of(path, manifest, key)
@@ -225,6 +227,14 @@ def _parts(name: str, folder: Path) -> Any:
     return datasets.dataset(list(map(str, parts.values())), schema_of(name), format="parquet")
 
 
+def _by_name(tables: Any) -> Mapping[str, Any]:
+    if not isinstance(tables, Mapping | None):
+        raise OptionError(
+            f"tables needs a name for each, as {{'labs': 'labs.csv'}}, not a {type(tables).__name__}"
+        )
+    return tables or {}
+
+
 def _user_table(name: str, given: Any, patient_column: str, encoding: str | None) -> tuple[Any, str | None]:
     """A table, and its column of patient IDs."""
     if not re.fullmatch(r"[^\W\d]\w*", str(name)) or name.lower() in _RESERVED:
@@ -237,6 +247,7 @@ def _user_table(name: str, given: Any, patient_column: str, encoding: str | None
         table = arrow().Table.from_pandas(given)
     else:
         raise OptionError(f"the table {name} must be a path or a DataFrame, not a {type(given).__name__}")
+    table = without_zones(table, f"the table {name}")
     for wanted in (patient_column, "patient_id"):
         for column in table.column_names:
             if plain_name(column) == plain_name(wanted):

@@ -16,6 +16,7 @@ _MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
 _NUMBER = r"[+-]?(\d+(#\d*)?|#\d+)([eE][+-]?\d+)?"  # the decimal mark goes in place of #
 _CLOCK = r"([ T]+\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?)?"
 _ZONE = r" ?(Z|UTC|[+-]\d\d:?\d\d)"
+_ZONES_DROPPED = "has time zones, which are dropped: recordings have only their device's clock time"
 _HEAD_ROWS = 200
 
 
@@ -41,6 +42,16 @@ def read_table(path: Path, id_column: str, encoding: str | None) -> Any:
         return _from_text(_text_of(path, encoding), path, plain_name(id_column))
     except (pa.ArrowException, csv.Error) as error:
         raise FormatError(f"{path} is damaged or is not a CSV or Parquet table ({error})") from error
+
+
+def without_zones(table: Any, label: str) -> Any:
+    """The table with each time as the clock showed it in its own zone."""
+    pa = arrow()
+    for position, field in enumerate(table.schema):
+        if pa.types.is_timestamp(field.type) and field.type.tz:
+            warn(f"{label}: the column {field.name!r} {_ZONES_DROPPED}")
+            table = table.set_column(position, field.name, pa.compute.local_timestamp(table[position]))
+    return table
 
 
 def _text_of(path: Path, encoding: str | None) -> str:
@@ -152,7 +163,7 @@ def _times(values: Any, share: Any, label: str) -> Any:
     texts = values.to_pandas()
     if share(rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_CLOCK}({_ZONE})?") == 1:
         if share(rf".*:\d\d([.,]\d+)?{_ZONE}"):
-            warn(f"{label} has time zones, which are dropped: recordings have only their device's clock time")
+            warn(f"{label} {_ZONES_DROPPED}")
             texts = texts.str.replace(rf"(:\d\d(?:[.,]\d+)?){_ZONE}$", r"\1", regex=True)
         orders = ["%Y-%m-%d"]
     elif share(rf"\d\d?\.\d\d?\.\d{{4}}{_CLOCK}") == 1:

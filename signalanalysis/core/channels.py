@@ -62,6 +62,8 @@ def kind_of(label: str, unit: str) -> Kind:
         return "other"
     if lead := standard_lead(label):
         return "orthogonal" if lead in XYZ else "surface"
+    if re.fullmatch(r"node \d+", label):  # of a simulation's mesh
+        return "unipolar"
     # Bare RA and LA are the arm electrodes.
     if catheter_of(label) and label.upper() not in ("RA", "LA"):
         return "unipolar" if _UNIPOLAR.search(label) else "bipolar"

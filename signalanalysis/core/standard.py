@@ -10,13 +10,14 @@ import numpy as np
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.channels import Channel, standardised
 from signalanalysis.core.errors import Flag, OptionError, warn
-from signalanalysis.core.leads import LIMB_WEIGHTS, STANDARD_ORDER, printed_name, unique_names
+from signalanalysis.core.leads import LIMB_WEIGHTS, STANDARD_ORDER, printed_name, standard_lead, unique_names
 from signalanalysis.core.recording import Recording
 
 #: Share of the limb leads' size by which II may differ from I + III before the leads count as wrong.
 #: Rounding and per-lead device filters stay under it.
 EINTHOVEN_TOLERANCE = 0.08
 _CHECKED_SECONDS = 10
+_ARBITRARY_UNITS = {"nu", "au", "a.u.", "adu", "adc", "lsb", "count", "counts"}
 
 
 def positive_number(value: object, option: str, source: str) -> float:
@@ -35,6 +36,27 @@ def with_standard_channels(recording: Recording) -> Recording:
         warn(f"{recording.source}: channels share a name; the later ones are called {', '.join(renamed)}")
     named = (c if c.name == name else replace(c, name=name) for c, name in zip(channels, names, strict=True))
     return replace(recording, channels=tuple(named))
+
+
+def with_unscaled_leads(recording: Recording, gain: float | None) -> Recording:
+    """Standard leads in arbitrary units or counts taken as leads, and flagged unless their gain is given."""
+    unscaled = [c for c in recording.channels if c.unit.lower() in _ARBITRARY_UNITS and standard_lead(c.name)]
+    if not unscaled:
+        return recording
+    leads = (
+        standardised(replace(c, unit="mV", kind=None, gain=gain or c.gain)) if c in unscaled else c
+        for c in recording.channels
+    )
+    recording = replace(recording, channels=tuple(leads))
+    if gain:
+        return recording
+    message = (
+        f"The leads are in {unscaled[0].unit!r}, which is no voltage. Amplitudes, axes and VCGs are not "
+        "true mV until you give the units per mV: gain= (--gain)."
+    )
+    warn(f"{recording.source}: {message}")
+    flag = Flag("unknown_scale", message, tuple(c.name for c in unscaled))
+    return replace(recording, flags=(*recording.flags, flag))
 
 
 def with_standard_leads(recording: Recording) -> Recording:

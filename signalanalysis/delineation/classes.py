@@ -54,7 +54,7 @@ def classify(
     weights = _lead_weights(shapes)
     width, due = qrs[:, 1] - qrs[:, 0], _EARLY * _usual_rr(beats)
     early = np.append(False, beats[1:] - beats[:-1] < due[1:])
-    paced = _paced(np.where(np.isnan(qrs[:, 0]), middle - 0.06, qrs[:, 0]), spikes)
+    paced = at_spikes(np.where(np.isnan(qrs[:, 0]), middle - 0.06, qrs[:, 0]), spikes)
 
     alike = _alike(shapes * weights) & ~(np.abs(width[:, None] - width) > _WIDTH_APART_S)
     # The heart's own beats win a close vote against ectopic and paced ones.
@@ -162,7 +162,8 @@ def _usual_rr(beats: Floats) -> Floats:
     return median_along(pairs[first[:, None] + np.arange(count)], 1)
 
 
-def _paced(onsets: Floats, spikes: Floats) -> Bools:
+def at_spikes(onsets: Floats, spikes: Floats) -> Bools:
+    """Which QRS onsets lie close enough to a spike to be its answer."""
     return np.searchsorted(spikes, onsets + _SPIKE_AFTER_S) > np.searchsorted(
         spikes, onsets - _SPIKE_BEFORE_S
     )

@@ -104,6 +104,12 @@ def without_opening_stimulus(samples: Floats, fs: float) -> Floats:
     if not steep[:reach].any():
         return samples
     over = np.flatnonzero(steep[:reach])[-1] + 1
+    # A Q wave can be as steep, but it leads away from the resting level and has not yet come back.
+    opening = samples[: over + 1]
+    from_start, from_rest = rms(opening - samples[0]), rms(opening - np.nanmedian(samples, axis=0))
+    leaves = from_start[-1] > 0.5 * from_start.max() and from_rest[-1] > from_rest[0]
+    if leaves and steps[:reach].max() < 3 * steps[reach:].max():
+        return samples
     return samples[np.maximum(np.arange(len(samples)), over)]
 
 

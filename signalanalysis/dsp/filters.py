@@ -90,6 +90,11 @@ def notch(samples: Floats, fs: float, frequency: float) -> Floats:
     return _both_ways(samples, tf2sos(*iirnotch(frequency, frequency / _NOTCH_WIDTH_HZ, fs)), fs, "odd")
 
 
+def smoothing_cutoff(window_s: float, order: int) -> float:
+    """About where a Savitzky-Golay filter halves the power, in Hz. An odd order acts as the one below."""
+    return (order // 2 * 2 + 1.3) / (np.pi * window_s)
+
+
 def savitzky_golay(
     samples: Floats, fs: float, window: float, order: int = 2, deriv: int = 0, delta: float = 1.0
 ) -> Floats:

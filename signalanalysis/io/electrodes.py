@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, warn
@@ -11,6 +12,7 @@ from signalanalysis.io.text import read_text
 MAX_BYTES = 2**20
 _NAMES = {name: name for name in ELECTRODES} | {"R": "RA", "L": "LA", "N": "RL", "F": "LL"}
 _NAMES |= {f"C{number}": f"V{number}" for number in range(1, 7)}
+_CELL = re.compile(r"[^\s,;:=|\"'{}\[\]\x1a\u200b\ufeff]+")
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d{1,2})?")
 _ORDER = (
     f"ten zero-based node numbers in the order {' '.join(ELECTRODES)}, with or without a name before each"
@@ -20,7 +22,7 @@ _ORDER = (
 def read_electrode_nodes(path: str | os.PathLike[str]) -> dict[str, int]:
     """The zero-based node of each electrode, in the order V1 to V6, RA, LA, RL, LL.
 
-    Names decide where the file has them (``nV1``, ``v1``, ``C1``); otherwise that order does.
+    Names decide where the file has them (``nV1``, ``v1``, ``C1``), even in comments; else that order does.
     """
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"electrode_file must be the path of a file, not a {type(path).__name__}")
@@ -29,11 +31,11 @@ def read_electrode_nodes(path: str | os.PathLike[str]) -> dict[str, int]:
         raise MissingFileError(f"the electrode file {path} does not exist")
     if path.stat().st_size > MAX_BYTES:
         raise FormatError(f"{path} is too large to be an electrode file, which holds {_ORDER}")
-    lines = (re.split(r"#|//", line)[0] for line in read_text(path).split("\n"))
-    rows = [cells for line in lines if (cells := re.findall(r"[^\s,;:=|\"'{}\[\]\x1a\u200b\ufeff]+", line))]
+    lines = read_text(path).split("\n")
+    rows = [cells for line in lines if (cells := _CELL.findall(re.split(r"#|//", line)[0]))]
     pairs = _named(rows, path)
     if not {name for name, _ in pairs} >= set(ELECTRODES):
-        pairs = _in_order(rows, path)
+        pairs = _in_order(rows, _stated_order(lines, path), path)
     nodes: dict[str, int] = {}
     for name, text in pairs:
         # "4.000" may be four thousand, and a short exponent form has lost digits.
@@ -70,14 +72,32 @@ def _named(rows: list[list[str]], path: Path) -> list[tuple[str, str]]:
     return pairs
 
 
-def _in_order(rows: list[list[str]], path: Path) -> list[tuple[str, str]]:
+def _stated_order(lines: list[str], path: Path) -> Sequence[str]:
+    """The order in which a title or the comments list the electrodes; ours if they do not."""
+    names: list[str] = []
+    for line in lines:
+        words = re.findall(r"\w+", line)
+        found = [name for word in words if (name := _electrode(word))]
+        switched_off = line.lstrip().startswith(("#", "//")) and len(found) == 1
+        names += [] if switched_off and any(word.isdigit() for word in words) else found
+    if sorted(names) == sorted(ELECTRODES):
+        return names
+    if len(names) > 2 and names != sorted(names, key=ELECTRODES.index):
+        warn(
+            f"{path} mentions {' '.join(names[:12])}, but does not name each node once, so they are "
+            f"taken to be {' '.join(ELECTRODES)}"
+        )
+    return ELECTRODES
+
+
+def _in_order(rows: list[list[str]], order: Sequence[str], path: Path) -> list[tuple[str, str]]:
     if len(rows) > 1 and rows[1] in (["intra"], ["extra"]):  # openCARP's .vtx: a count and a domain
         rows = rows[2:]
     rows = [cells for cells in rows if _NUMBER.fullmatch(cells[-1])]
     if len(rows) == 1:
         rows = [[cell] for cell in rows[0]]
     names = [_electrode(cells[0]) for cells in rows]
-    if any(names) and any(name not in (None, due) for name, due in zip(names, ELECTRODES, strict=False)):
+    if any(names) and any(name not in (None, due) for name, due in zip(names, order, strict=False)):
         missing = ", ".join(name for name in ELECTRODES if name not in names)
         raise FormatError(f"{path} has no node for {missing}; an electrode file holds {_ORDER}")
     if len(rows) != len(ELECTRODES):
@@ -87,5 +107,5 @@ def _in_order(rows: list[list[str]], path: Path) -> list[tuple[str, str]]:
     if not counted and any(_NUMBER.fullmatch(cell) for cells in rows for cell in cells[:-1]):
         raise FormatError(f"{path} has several numbers in a row; an electrode file holds {_ORDER}")
     if any(labels) and not counted:
-        warn(f"{path}: not all names are known, so the nodes are taken to be {' '.join(ELECTRODES)}")
-    return [(name, cells[-1]) for name, cells in zip(ELECTRODES, rows, strict=True)]
+        warn(f"{path}: not all names are known, so the nodes are taken to be {' '.join(order)}")
+    return [(name, cells[-1]) for name, cells in zip(order, rows, strict=True)]

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from signalanalysis.core.channels import Kind, kind_of
+from signalanalysis.core.channels import Channel, Kind, kind_of
 from signalanalysis.core.errors import Flag, warn
 from signalanalysis.core.leads import channel_name, standard_lead
 
@@ -15,6 +16,12 @@ def lab_kind(label: str, unit: str = "mV") -> Kind:
     if kind != "surface" or standard_lead(label.removeprefix("-")) or re.match("ecg|ekg", label, re.I):
         return kind
     return "unipolar" if "uni" in label.lower() else "bipolar"
+
+
+def in_lab(channel: Channel) -> Channel:
+    """A voltage that is no ECG lead by its name comes from a catheter."""
+    unknown = channel.kind == "surface" and not channel.name.upper().startswith("ML")
+    return replace(channel, kind=lab_kind(channel.name)) if unknown else channel
 
 
 def settings_of(text: str, mark: str) -> dict[str, str]:

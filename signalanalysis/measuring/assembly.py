@@ -8,7 +8,7 @@ import numpy as np
 from signalanalysis.core.errors import Flag
 from signalanalysis.core.leads import XYZ
 from signalanalysis.core.recording import Recording
-from signalanalysis.delineation.layout import FIDUCIALS
+from signalanalysis.delineation.layout import FIDUCIALS, PEAK, T
 from signalanalysis.dsp.transforms import to_xyz
 from signalanalysis.measuring import findings, summary, tables
 from signalanalysis.measuring.dominant import DominantBeat, with_beats_moved, with_t_peak
@@ -34,11 +34,12 @@ def assemble(
     `first_reading` has the limits that the track's beats agree on, and `corrected` names those the user set.
     """
     names, scale, vcg_method = recording.names, clock.scale, settings["vcg_method"]
-    fs, qrs, rhythm = recording.fs * scale, beat.qrs, rhythm_of(track.beats)
+    fs, qrs, rhythm = recording.fs * scale, beat.qrs, rhythm_of(track)
     trust = trusted_leads(recording, track, qrs, recording.duration / scale)
     trusted = np.where(trust.leads, beat.samples, np.nan)
     xyz = to_xyz(trusted, names, vcg_method) if vcg_method else np.full((len(trusted), 3), np.nan)
-    if "t_peak" not in corrected:
+    peak_in_table = settings["fiducials"] == "waves" and not math.isnan(beat.limits[T, PEAK])
+    if "t_peak" not in corrected and not peak_in_table:
         beat = with_t_peak(beat, xyz, fs)
     track = with_beats_moved(track, first_reading, beat)
 

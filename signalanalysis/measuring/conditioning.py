@@ -1,6 +1,6 @@
 """A recording made from another: filtered, resampled, or turned into a VCG."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from signalanalysis.core.standard import EINTHOVEN_TOLERANCE, limb_mismatch, pos
 from signalanalysis.dsp import filters, transforms
 from signalanalysis.dsp.cleaning import remove_hum
 from signalanalysis.dsp.gaps import across_gaps
+from signalanalysis.measuring.blocks import LOWEST_RATE_HZ
 from signalanalysis.measuring.trust import UNCALIBRATED
 from signalanalysis.metrics.faults import find_faults, without_faults
 
@@ -87,9 +88,9 @@ def resampled(recording: Recording, fs: float) -> Recording:
     return replace(_holding(recording, filters.resampled(recording.samples(), recording.fs, fs)), fs=fs)
 
 
-def trusted_xyz(leads: Floats, fs: float, method: str, source: str) -> tuple[Floats, list[Flag]]:
+def trusted_xyz(recording: Recording, method: str) -> tuple[Floats, list[Flag]]:
     """The VCG of a method's `required_leads`: NaN, with a warning, wherever one of them is faulty."""
-    names = transforms.required_leads(method)
+    names, leads, fs = transforms.required_leads(method), recording.samples(), recording.fs
     if method == "measured" or len(leads) < _FEWEST_CHECKED:
         return transforms.to_xyz(leads, names, method), []
     faults = find_faults(leads, fs)
@@ -106,8 +107,22 @@ def trusted_xyz(leads: Floats, fs: float, method: str, source: str) -> tuple[Flo
             else "railed in places, where the VCG is missing"
         )
         flags.append(Flag("vcg_lead_fault", f"{', '.join(faulty)}: {what} (NaN).", faulty))
-        warn(f"{source}: {flags[0].message}")
+        warn(f"{recording.source}: {flags[0].message}")
+    elif fs >= LOWEST_RATE_HZ:
+        flags += _faults_in_beats(recording)
     return transforms.to_xyz(sound, names, method), flags
+
+
+def _faults_in_beats(leads: Recording) -> Iterator[Flag]:
+    """What only the beats show to be wrong with a lead, which no one can see in the VCG any more."""
+    from signalanalysis.measuring.pipeline import measure
+
+    for flag in measure(leads).flags:
+        if flag.code == "flat_lead":
+            message = f"No heartbeat in {', '.join(flag.leads)}, so amplitudes and vectors are wrong."
+            yield Flag("distorted_vcg", message, flag.leads)
+        elif flag.code == "electrode_reversal" or (flag.code == "unusual_amplitude" and flag.leads):
+            yield flag
 
 
 def default_method(names: Sequence[str]) -> str:
@@ -151,7 +166,7 @@ def vcg_of(recording: Recording, method: str | None) -> Recording:
     """The recording's VCG, with its flags, marks and description."""
     method = transforms.method_name(method or default_method(recording.names))
     leads = recording.select(transforms.lead_positions(recording.names, method, recording.source))
-    xyz, flags = trusted_xyz(leads.samples(), leads.fs, method, recording.source)
+    xyz, flags = trusted_xyz(leads, method)
     flags += [] if method == "measured" else _limb_faults(recording)
     channels = [Channel(name) for name in XYZ]
     for lead in leads.channels:

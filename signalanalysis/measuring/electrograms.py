@@ -15,6 +15,7 @@ from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
 from signalanalysis.core.statistics import median, sample_sd
 from signalanalysis.delineation.activations import BIPOLAR_RULES, find_activations
+from signalanalysis.delineation.classes import CLASSES, at_spikes
 from signalanalysis.delineation.stimuli import (
     RESPONSE_S,
     artefact_stimuli,
@@ -27,6 +28,7 @@ from signalanalysis.dsp.gaps import bridged
 from signalanalysis.dsp.spectrum import dominant_frequency
 from signalanalysis.measuring.blocks import time_scale
 from signalanalysis.measuring.result import Measurements
+from signalanalysis.measuring.trust import UNCALIBRATED
 from signalanalysis.metrics.faults import find_faults
 
 _BLOCK_S, _SHORTEST_BLOCK_S, _MARGIN_S, _MOST_VALUES = 60, 10, 2, 4_000_000
@@ -121,7 +123,7 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
             one.live = False
         elif weak:
             columns["cycle_length_ms"][:] = columns["ari_ms"][:] = columns["recovery_time"][:] = np.nan
-    if any(flag.code in ("normalised", "inconsistent_gains") for flag in recording.flags):
+    if any(flag.code in UNCALIBRATED for flag in recording.flags):
         for columns in events:
             columns["voltage_mv"][:] = np.nan
     table = _channel_table(channels, events, found, recording.fs, scale)
@@ -143,6 +145,7 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
         summary |= {"cycle_length_ms": math.nan, "dominant_frequency_hz": math.nan}
         message = "The channels have different cycle lengths, so the summary has none: see `channels`."
         flags.append(Flag("cycle_lengths_differ", message))
+    surface = _with_paced_beats(surface, stimuli, scale)
     return replace(
         surface,
         summary=surface.summary | summary,
@@ -151,6 +154,23 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
         activations=_activation_table(channels, events, surface.beats, stimuli),
         channels=table,
     )
+
+
+def _with_paced_beats(surface: Measurements, stimuli: Floats, scale: float) -> Measurements:
+    """Class as paced the beats that start at a stimulus, whose artefact can be too wide for a spike."""
+    beats = surface.beats
+    paced = at_spikes(beats["qrs_onset"].to_numpy() / scale, stimuli / scale) & (beats["class"] != "paced")
+    if not paced.any():
+        return surface
+    beats = beats.assign(**{"class": beats["class"].mask(paced, "paced")})
+    summary = surface.summary | {
+        f"n_{name}_beats": int((beats["class"] == name).sum()) for name in CLASSES[1:]
+    }
+    if (beats["class"][beats["aligned_time"].notna()] == "paced").mean() > 0.5:
+        summary["median_class"] = "paced"
+    message = f"{summary['n_paced_beats']} of {len(beats)} beats are paced in the ventricle."
+    flags = [flag for flag in surface.flags if flag.code != "paced"]
+    return replace(surface, beats=beats, summary=summary, flags=[*flags, Flag("paced", message)])
 
 
 def _since(stimuli: Floats, times: Floats) -> Floats:

@@ -21,6 +21,7 @@ from signalanalysis.metrics.reversal import exchanged_chest, exchanged_limbs
 
 SHORTEST_S = 0.25
 _LOW_RATE_HZ, _LOW_BAND_HZ = 200, 100
+_HIGHEST_HIGHPASS_HZ = 0.67
 _NOISY_SHARE = 0.07  # of the lead's QRS, or of the middle lead's if that is larger
 _RARE, _ATRIAL_PACING = 0.01, 0.2  # shares of the beats
 _PLAUSIBLE_QRS_MV = (0.05, 25)
@@ -53,6 +54,13 @@ def recording_flags(recording: Recording, track: Track, scale: float) -> Iterato
             "A low-pass filter under the diagnostic band has lowered the QRS peaks and may widen the QRS."
         )
         yield Flag("low_bandwidth", message, named(names, narrow))
+    tilted = np.array([(c.highpass_hz or 0) * scale > _HIGHEST_HIGHPASS_HZ for c in recording.channels])
+    if tilted.any():
+        message = (
+            "A high-pass filter above the diagnostic band has changed the ST segment and the T wave, and so "
+            "their levels, areas and angles."
+        )
+        yield Flag("strong_highpass", message, named(names, tilted))
     gaps = (track.missing_s > 0) & ~flat_leads(track, duration)
     if gaps.any() and not any(flag.code == "composite" for flag in recording.flags):
         longest = float(track.missing_s[gaps].max()) * scale

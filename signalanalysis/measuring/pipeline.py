@@ -27,6 +27,12 @@ from signalanalysis.measuring.track import Track, follow, no_waves
 METHODS = ("model", "hermans")
 
 
+def check_method(method: str) -> None:
+    """Refuse a method that `measure` does not have."""
+    if method not in METHODS:
+        raise OptionError(f"method={method!r} is not known: choose from {', '.join(METHODS)}")
+
+
 def find_beats(recording: Recording, species: str = "human") -> Floats:
     """The time of each beat in seconds, the same as `measure` finds."""
     scale, leads = time_scale(species), body_surface_leads(recording)
@@ -46,8 +52,7 @@ def measure(
     network: Network | None = None,
 ) -> Measurements:
     """Measure a recording's surface leads. `network` replaces the shipped one, for cross-validation."""
-    if method not in METHODS:
-        raise OptionError(f"method={method!r} is not known: choose from {', '.join(METHODS)}")
+    check_method(method)
     recording, clock = body_surface_leads(recording), Clock(recording.start_time, time_scale(species))
     vcg_method, given = _vcg_method(recording, vcg_method), corrections.parse(fiducials)
     fs = recording.fs * clock.scale
@@ -69,6 +74,7 @@ def measure(
         "start": recording.start_time,
         "stop": recording.start_time + recording.duration,
         "read_options": dict(recording.meta.get("read_options", {})),
+        "processing": list(recording.meta.get("processing", ())),
     }
     return assemble(recording, track, first_reading, levelled(beat, fs), clock, list(given.limits), settings)
 

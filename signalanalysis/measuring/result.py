@@ -8,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from signalanalysis.core.errors import Flag
+from signalanalysis.core.errors import Flag, warn
+from signalanalysis.core.leads import LIMB_LEADS
+from signalanalysis.core.recording import Recording
 
 #: The summary's headline values: key, label, unit, decimals.
 HEADLINES = (
@@ -78,7 +80,8 @@ class Measurements:
     flags : list of Flag
         Quality findings, each with a stable `code` and a `message`.
     settings : dict
-        Library version, model version and every option.
+        Library version, model version and every option; `processing` lists the filters, resampling and VCG
+        transform that this library applied before.
     activations, channels : DataFrame
         For an `Egm`: a row for each activation, and a row for each intracardiac channel. Else empty.
     """
@@ -124,3 +127,24 @@ class Measurements:
             self.channels.to_html(float_format="{:.4g}".format, na_rep="-") if len(self.channels) else ""
         )
         return f"<table><caption>Measurements</caption>{rows}</table>{channels}<ul>{''.join(flags)}</ul>"
+
+
+def foreign_because(result: Measurements, recording: Recording) -> str | None:
+    """A sentence if the result's rate, span or leads show that it is of another signal."""
+    own = {
+        "fs": recording.fs,
+        "start": recording.start_time,
+        "stop": recording.start_time + recording.duration,
+    }
+    differing = [k for k, value in own.items() if not math.isclose(result.settings[k], value, abs_tol=1e-6)]
+    derivable = LIMB_LEADS if {"LI", "LII"} <= set(recording.names) else ()
+    differing += [] if set(result.settings["channels"]) <= {*recording.names, *derivable} else ["channels"]
+    if not differing:
+        return None
+    return f"the measurements are not of {recording.source} (they differ in {', '.join(differing)})"
+
+
+def warn_if_foreign(result: object, recording: Recording) -> None:
+    """Only a warning, since the result may be of a part or a resampled copy of the recording."""
+    if isinstance(result, Measurements) and (sentence := foreign_because(result, recording)):
+        warn(f"{sentence}: check that they are the right ones")

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.core.errors import OptionError
+from signalanalysis.core.errors import OptionError, warn
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
 from signalanalysis.delineation.layout import FIDUCIALS, POINTS, WAVES
 
-_SINUS_LABELS = ("dominant", "N", "L", "R", "B")
+UNCLASSIFIED = "unclassified"
+_SINUS_LABELS = ("dominant", "N", "L", "R", "B", UNCLASSIFIED)
 _CENTRES = {"P": "p_peak", "R": "qrs_peak", "QRS": "qrs_peak", "T": "t_peak"}
 #: A beat with no marked limit reaches this far from its peak: seconds, and share of the RR interval.
 _BEFORE, _AFTER = (0.25, 0.35), (0.45, 0.65)
@@ -105,10 +106,23 @@ def cut(
         return np.rint((table[column].to_numpy(dtype=float) - recording.start_time) * fs).astype(int)
 
     table = table[(rows("qrs_peak") >= 0) & (rows("qrs_peak") < recording.n_samples)]
+    offered = len(table)
     if beats == "sinus":
+        if (table["label"] == UNCLASSIFIED).any():
+            warn(
+                f"{recording.source}: a table of waves holds no beat classes, so premature beats pass "
+                "for sinus beats; give the whole result of measure()"
+            )
         table = table[table["label"].isin(_SINUS_LABELS)].dropna(subset=["p_peak", "t_peak"])
     if centre:
         table = table.dropna(subset=_CENTRES[centre.upper()])
+    if table.empty:
+        cause = (
+            f"none of {offered} has the label and the waves asked for"
+            if offered
+            else "no QRS is marked in it"
+        )
+        warn(f"{recording.source} gives no beats: {cause}")
     starts, stops = np.maximum(rows("start"), 0), np.minimum(rows("stop") + 1, recording.n_samples)
     middles = rows(_CENTRES[centre.upper()]) if centre else (starts + stops) // 2
     needed = 2 * np.maximum(middles - starts, stops - 1 - middles) + 1 if centre else stops - starts

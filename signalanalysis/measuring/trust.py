@@ -6,15 +6,16 @@ import numpy as np
 
 from signalanalysis.core.arrays import Bools, Floats
 from signalanalysis.core.errors import Flag
-from signalanalysis.core.leads import LIMB_LEADS
+from signalanalysis.core.leads import CHEST_LEADS, LIMB_LEADS
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import EINTHOVEN_TOLERANCE, limb_mismatch
 from signalanalysis.core.statistics import median
 from signalanalysis.measuring.track import Track
 
 #: Flags of a recording that say that its values are not true mV.
-UNCALIBRATED = ("inconsistent_gains", "normalised")
+UNCALIBRATED = ("inconsistent_gains", "normalised", "unknown_scale", "distorted_vcg")
 _CLIPPED_SHARE = 0.3  # of the median's beats; fewer do not reach the median
+_DWARFED = 0.22  # sound leads stay above 0.4
 
 
 class Trust(NamedTuple):
@@ -37,7 +38,7 @@ def flat_leads(track: Track, duration: float) -> Bools:
 def trusted_leads(recording: Recording, track: Track, qrs: Floats, duration: float) -> Trust:
     """Judge the leads by their faults and by the median QRS (rows x leads). `duration` is in track time."""
     names, flags = recording.names, []
-    flat = flat_leads(track, duration)
+    flat = flat_leads(track, duration) | _dwarfed_chest_leads(names, qrs)
     if flat.any():
         message = f"No heartbeat in {', '.join(named(names, flat))}: flat, railed or loose, and left out."
         flags.append(Flag("flat_lead", message, named(names, flat)))
@@ -61,6 +62,20 @@ def trusted_leads(recording: Recording, track: Track, qrs: Floats, duration: flo
         flags.append(Flag("inconsistent_leads", message, named(names, limb)))
         good &= ~limb
     return Trust(good & _calibrated(recording), flags)
+
+
+def _dwarfed_chest_leads(names: list[str], qrs: Floats) -> Bools:
+    """An electrode that is off still shows a trace, but far less than its neighbours imply."""
+    dwarfed = np.zeros(len(names), bool)
+    if len(qrs) and set(CHEST_LEADS) <= set(names):
+        places = [names.index(lead) for lead in CHEST_LEADS]
+        chest = qrs[:, places]
+        sizes, between = np.ptp(chest, axis=0), np.ptp(chest[:, 2:] + chest[:, :-2], axis=0) / 2
+        # One neighbour with too high a gain must not condemn a sound lead.
+        dwarfed[places[1:-1]] = sizes[1:-1] < _DWARFED * np.minimum(
+            between, np.minimum(sizes[2:], sizes[:-2])
+        )
+    return dwarfed
 
 
 def _calibrated(recording: Recording) -> bool:

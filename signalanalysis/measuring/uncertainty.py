@@ -76,7 +76,7 @@ def interval_errors(
     errors = dict.fromkeys(_HARD_WAVE, math.nan)
     for name, signs in signs_of_difficulty(track, summary, qrs, fs).items():
         if not any(FIDUCIALS[3 * wave + point] in not_ours for wave, point in INTERVALS[name]):
-            errors[name] = math.exp(signs @ _coefficients()[name])
+            errors[name] = min(math.exp(signs @ _coefficients()[name]), summary[name])
     longer = corrected_qt(summary["qt_ms"] + errors["qt_ms"], summary["rr_ms"])
     errors |= {name: value - summary[name] for name, value in longer.items()}
     return {f"{name}_error": value for name, value in errors.items()}

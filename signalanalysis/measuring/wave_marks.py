@@ -25,7 +25,8 @@ from signalanalysis.delineation.layout import POINTS, WAVES
 from signalanalysis.io import wfdb_annotations
 from signalanalysis.io.wfdb_comments import described
 from signalanalysis.io.wfdb_header import read_header
-from signalanalysis.measuring.result import Measurements
+from signalanalysis.measuring.result import Measurements, warn_if_foreign
+from signalanalysis.measuring.segments import UNCLASSIFIED
 
 _BEAT_LABELS = frozenset("NLRBAaJSVrFejnE/fQ?")
 _PEAK_MARKS = {"P": "p", "QRS": "N", "T": "t"}
@@ -68,6 +69,7 @@ def write_marks(
     elif isinstance(marks, pd.DataFrame) and "wave" not in marks:
         annotations = frames.annotations_from(marks)
     else:
+        warn_if_foreign(marks, recording)
         channel = 0 if lead == "global" else find_channel(recording.names, lead, recording.source)
         annotations = _marks_of(
             _own_waves(marks, "global" if lead == "global" else recording.names[channel]), channel
@@ -83,6 +85,7 @@ def waves_from(recording: Recording, source: Any) -> pd.DataFrame:
         source = read_marks(recording, source)
     if isinstance(source, pd.DataFrame) and "wave" not in source:
         return _waves_of(frames.annotations_from(source))
+    warn_if_foreign(source, recording)
     return _own_waves(source, "global")
 
 
@@ -99,7 +102,7 @@ def _own_waves(source: Any, lead: str) -> pd.DataFrame:
         raise OptionError(f"the waves have no lead {lead!r}; they have {', '.join(sorted(leads))}")
     if isinstance(source, Measurements):
         return table.assign(label=table["beat"].map(source.beats["class"].to_dict()))
-    return table.assign(label=table.get("class", "N"))
+    return table.assign(label=table.get("class", UNCLASSIFIED))
 
 
 def _marks_of(waves: pd.DataFrame, channel: int) -> list[Annotation]:

@@ -51,7 +51,8 @@ def test_filling_with_the_signal_itself():
 def test_beats_with_no_limits_and_no_beats():
     table = RAMP.segment(marks("0.1 + 1.0 N 2.0 A")).beats
     np.testing.assert_allclose(table[["start", "stop"]], [[0.75, 1.45], [1.75, 2.45]])
-    assert RAMP.segment(marks("0.1 +"), length=0.5).samples.shape == (0, 50, 1)
+    with pytest.warns(sa.SignalWarning, match="no QRS is marked"):
+        assert RAMP.segment(marks("0.1 +"), length=0.5).samples.shape == (0, 50, 1)
 
 
 def test_sinus_beats_from_our_own_delineation(simulation):
@@ -111,3 +112,14 @@ def test_segments_from_public_annotation_files(shared):
     reference = wfdb.rdann(str(record), "atr", sampto=360 * 60 - 1)
     segments = sa.read(record, stop=60).segment("atr", centre="R", length=0.6)
     assert segments.beats["label"].tolist() == [label for label in reference.symbol if label not in '+~|"x']
+
+
+def test_what_is_doubtful_about_the_waves_is_said():
+    ecg = sa.simulate_ecg().ecg
+    result = ecg.measure()
+    with pytest.warns(sa.SignalWarning, match="no beat classes"):
+        assert set(ecg.segment(result.waves, beats="sinus").beats["label"]) == {"unclassified"}
+    with pytest.warns(sa.SignalWarning, match="gives no beats"):
+        ecg.segment(result.beats)
+    with pytest.warns(sa.SignalWarning, match="measurements are not of"):
+        sa.demo_ecg().segment(result)

@@ -122,7 +122,7 @@ def test_ids_are_hmacs_under_a_private_key_outside(batch, folder, dataset):
         ("id ab00731, seen by Quill", "id [removed], seen by [removed]"),
         ("DOB 4.3.31 or 1931/03/04", "DOB [date] or [date]"),
         ("March 4th, 1931; 4 März 1931; 04MAR1931", "[date]; [date]; [date]"),
-        ("born 19310304", "born [removed]"),
+        ("born 19310304", "born [date]"),
         ("93 year old, age 101, 89 years", "90+ year old, age 90+, 89 years"),
     ],
 )
@@ -142,3 +142,23 @@ def test_a_path_that_names_a_patient_is_noticed(path):
 
 def test_ages_give_away_no_birth_date():
     assert [coarse_age(age) for age in (0.011, 0.583, 1.5, 45.7, 89.9, 104)] == [0, 7 / 12, 1.5, 45, 89, 90]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "Left bundle branch block, long QT, ST elevation",
+            "Left bundle branch block, long QT, ST elevation",
+        ),
+        ("LVH, may be normal variant", "LVH, may be normal variant"),
+        ("Seen by Dr. Block normal ECG", "Seen by Dr. [removed] normal ECG"),
+        ("May Long normal ECG; Block agrees", "[removed] normal ECG; [removed] agrees"),
+        (
+            "Compared with 20210304 and March 15 56, MRN 123456",
+            "Compared with [date] and [date], MRN [removed]",
+        ),
+    ],
+)
+def test_a_name_that_is_an_ecg_word_stays_only_inside_a_finding(text, expected):
+    assert Scrubber({"name": "Long, May", "id": "000123456", "staff": ["Block"]}).text(text) == expected

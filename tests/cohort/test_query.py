@@ -65,9 +65,21 @@ def test_the_nearest_value_in_time(made, tmp_path):
     assert nearest("") == [[5.25, 1], [3, 30], [3, 30]]
     assert nearest(", days_after := 0") == [[4.1, -3]]
     assert nearest(", days_before := 2, days_after := 0") == []
+    with pytest.raises(sa.SignalError, match="cannot be negative"):
+        nearest(", days_before := -7")
     (tmp_path / "labs.csv").write_text("patient_id,taken,k\n007,01/08/20,4\n")
     with pytest.warns(sa.SignalWarning, match="stays text"), pytest.raises(sa.SignalError):
         nearest("")
+
+
+def test_a_zoned_time_counts_by_its_own_clock(made):
+    taken = cohort.query(made, "SELECT recorded_at FROM records ORDER BY age_years")["recorded_at"][:1]
+    labs = pd.DataFrame({"patient_id": "007", "taken": taken.dt.tz_localize("+08:00")})
+    with pytest.warns(sa.SignalWarning, match="time zones"):
+        found = cohort.query(made, "SELECT days_from_ecg FROM nearest(labs, taken)", tables={"labs": labs})
+    assert list(found["days_from_ecg"]) == [0]
+    with pytest.raises(sa.SignalError, match="a name for each"):
+        cohort.query(made, "SELECT 1", tables=["labs.csv"])
 
 
 def test_exported_text_is_no_formula(made, cli, tmp_path):

@@ -124,5 +124,5 @@ def test_median_along_equals_numpys(axis):
 
 def test_writing_says_when_a_format_drops_a_warning_about_the_values(tmp_path):
     sa.simulate_ecg(duration=1).ecg.write(tmp_path / "mv.csv")
-    with pytest.warns(sa.SignalWarning, match="cannot carry the flag normalised"):
+    with pytest.warns(sa.SignalWarning, match="does not store the flag normalised"):
         sa.Ecg(tmp_path / "mv.csv", normalise=True).write(tmp_path / "scaled.csv")

@@ -378,3 +378,15 @@ def test_any_text_gives_a_result_or_a_reasoned_error(tmp_path_factory, lines, fo
         # The reader itself, as the registry would turn any exception into a SignalError.
         recording = find_reader(path, format).open(path, fs=100.0)
         assert recording.samples().shape == (recording.n_samples, len(recording.channels))
+
+
+def test_titles_with_two_rates_need_one_chosen(tmp_path):
+    rows = "I (mV),II (mV)\n" + "0.1,0.2\n0.3,0.1\n" * 50
+    (path := tmp_path / "ecg.csv").write_text(
+        "Original sampling rate: 1000 Hz\nSampling rate: 500 Hz\n" + rows
+    )
+    with pytest.raises(sa.SignalError, match="rates of 1000 and 500 Hz"):
+        sa.read(path)
+    assert sa.read(path, fs=500).fs == 500
+    path.write_text("fs=5e2\n" + rows)
+    assert sa.read(path).fs == 500

@@ -228,3 +228,27 @@ def test_nodes_from_loadtxt_and_a_step_in_ms(tmp_path):
     with pytest.warns(sa.SignalWarning) as caught:
         sa.read(path, nodes=1, dt=2)
     assert "for 2 ms pass 0.002" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    "layout", ["# {names}\n{row}", "# {names}\n{column}", "{names}\n{column}", "{trailing}"]
+)
+def test_names_in_a_title_or_in_comments_give_the_order(tmp_path, layout):
+    nodes = dict(
+        zip(["RA", "LA", "RL", "LL", "V1", "V2", "V3", "V4", "V5", "V6"], range(20, 30), strict=True)
+    )
+    (path := tmp_path / "electrodes.dat").write_text(
+        layout.format(
+            names=" ".join(nodes),
+            row=" ".join(map(str, nodes.values())),
+            column="\n".join(map(str, nodes.values())),
+            trailing="# V1 7\n" + "\n".join(f"{node} # {name}" for name, node in nodes.items()),
+        )
+    )
+    assert read_electrode_nodes(path) == nodes
+
+
+def test_a_comment_that_hints_at_another_order_is_pointed_out(tmp_path):
+    (path := tmp_path / "electrodes.dat").write_text("# RA LA RL LL V1-V6\n" + "\n".join(map(str, range(10))))
+    with pytest.warns(sa.SignalWarning, match="does not name each node once"):
+        assert read_electrode_nodes(path)["V1"] == 0

@@ -117,7 +117,8 @@ def test_a_converted_ludb_record_still_trips_the_gain_check(shared, tmp_path):
     with pytest.warns(sa.SignalWarning, match="gain=1000"):
         ecg = sa.read(shared / "data/ludb/1")
     assert ecg.data.shape == (5000, 12)
-    path = ecg.write(tmp_path / "out.hea")
+    with pytest.warns(sa.SignalWarning, match="does not store the flag inconsistent_gains"):
+        path = ecg.write(tmp_path / "out.hea")
     assert (tmp_path / "out.dat").read_bytes() == (shared / "data/ludb/1.dat").read_bytes()
     with pytest.warns(sa.SignalWarning, match="gain=1000"):
         sa.read(path)

@@ -41,3 +41,18 @@ def test_rate_qt_and_axis_agree_with_ge_12sl(shared, name):
     summary, device = ecg.measure().summary, ecg.meta["device"]
     for key, tolerance in {"heart_rate_bpm": 1, "qt_ms": 25, "qrs_axis_deg": 5}.items():
         assert summary[key] == pytest.approx(device[key], abs=tolerance), key
+
+
+@pytest.mark.filterwarnings("ignore::signalanalysis.SignalWarning")
+@pytest.mark.parametrize("start", [None, 4.8])
+def test_an_unconnected_chest_electrode_gives_no_vcg(shared, start):
+    result = sa.read(shared / "formats/workmate/text-export", start=start).measure()
+    assert [flag.leads for flag in result.flags if flag.code == "flat_lead"] == [("V4",)]
+    assert math.isnan(result.summary["qrs_area_mv_ms"])
+
+
+@pytest.mark.filterwarnings("ignore::signalanalysis.SignalWarning")
+def test_a_ventricular_drive_train_is_paced(shared):
+    result = sa.read(shared / "formats/prucka/prucka.inf").measure()
+    assert "paced" in [flag.code for flag in result.flags]
+    assert result.summary["median_class"] == "paced"

@@ -235,3 +235,10 @@ def test_bad_options_are_explained(ecg, options, message):
 def test_a_normalised_ecg_gets_no_calibration_pulse(ecg, tmp_path):
     with pytest.raises(sa.SignalError, match="normalised"):
         plot_paper(sa.Ecg(ecg.write(tmp_path / "a.csv"), normalise=True))
+
+
+def test_measurements_of_another_signal_are_pointed_out():
+    with pytest.warns(sa.SignalWarning, match="measurements are not of"):
+        signalplot.ecg.plot_paper(sa.demo_ecg(), measurements=sa.simulate_ecg().ecg.measure())
+    with pytest.raises(sa.SignalError, match="not a bool"):
+        signalplot.ecg.plot_paper(sa.demo_ecg(), measurements=True)

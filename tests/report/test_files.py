@@ -67,7 +67,7 @@ def test_a_day_long_recording_gives_a_bounded_page(result, tmp_path):
 
 
 def test_many_channels_are_cut_short_and_say_so(ecg, tmp_path):
-    wide = pd.DataFrame({f"node {n}": ecg.data["V2"].iloc[:1500] for n in range(70)})
+    wide = pd.DataFrame({f"vest {n}": ecg.data["V2"].iloc[:1500] for n in range(70)})
     result = sa.Ecg.from_dataframe(wide).measure(method="hermans")
     for suffix, count in ((".html", 64), (".pdf", 12)):
         path = signalplot.report.write(wide, tmp_path / f"r{suffix}", measurements=result)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import signalanalysis as sa
-from signalanalysis.io.workmate.patient import without_identifiers
+from signalanalysis.io.identifiers import without_identifiers
 from signalanalysis.workmate import Study
 from tests.samples.workmate import (
     ECG,

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from signalanalysis.core.arrays import Floats, Ints, Numbers
-from signalanalysis.core.channels import Channel, kind_of
+from signalanalysis.core.channels import Channel, Kind, kind_of
 from signalanalysis.core.errors import FormatError, OptionError, require, warn
 from signalanalysis.core.leads import standard_lead
 from signalanalysis.core.recording import Annotation, Fetch, Recording
@@ -145,6 +145,7 @@ def _channel(signal: Any, units: str | None, path: Path) -> Channel:
         gain,
         signal.digital_min - signal.physical_min * gain,
         digital=True,
+        kind=next((kind for kind in get_args(Kind) if signal.transducer_type == edf_notes.KIND + kind), None),
         highpass_hz=resting.number(cutoffs.get("HP")),
         lowpass_hz=resting.number(cutoffs.get("LP")),
     )

@@ -13,9 +13,9 @@ from signalanalysis.core.errors import FormatError, MissingFileError, warn
 from signalanalysis.core.recording import Recording
 from signalanalysis.io.ep_lab import clipping_flags, count_of, hertz, lab_kind, settings_of
 from signalanalysis.io.format import Probe, Reader, choose_rate
+from signalanalysis.io.identifiers import without_identifiers
 from signalanalysis.io.tables.body import check_row_count, read_table
 from signalanalysis.io.text import ENCODING, read_text
-from signalanalysis.io.workmate.patient import without_identifiers
 
 _SAMPLE_SUFFIXES = (".txt", ".bin")
 _LIST_HEADING = re.compile(r"^\W*Channel\s+Number\W+Channel\s+Label.*\n", re.M | re.I)

@@ -11,7 +11,7 @@ from signalanalysis.core.leads import standard_lead
 from signalanalysis.core.units import millivolts_per
 from signalanalysis.io.format import Option, choose_rate
 from signalanalysis.io.tables.body import Table
-from signalanalysis.io.tables.headings import stated_rate, time_scale
+from signalanalysis.io.tables.headings import stated_rates, time_scale
 from signalanalysis.io.tables.timebase import Grid, UnevenTimeError, grid_of
 
 TIME_UNIT = Option("time_unit", "unit of the time column where the file states none: s, ms, us")
@@ -42,13 +42,16 @@ def axis_of(table: Table, fs: float | None = None, time_unit: str | None = None)
     if time_unit is not None and not time_scale(str(time_unit)):
         raise OptionError(f"{table.source}: time_unit={time_unit!r} is not a time: use s, ms or us")
     clocks, counters = _axis_columns(table)
-    rate = stated_rate(table.layout.titles)
+    rate = _stated_rate(table)
     if clocks:
         _check_one_time(table, clocks)
         axis = timed_axis(table, clocks[0], fs, time_unit)
     elif fs or rate:
         axis = Axis(choose_rate(table.source, rate, fs), places=_counted_places(table, counters))
         _warn_of_gaps(table, axis)
+    elif rates := stated_rates(table.layout.titles):
+        listed = " and ".join(f"{rate:g}" for rate in rates[:5])
+        raise OptionError(f"{table.source} states rates of {listed} Hz: pass the right one as fs= (--fs)")
     else:
         headings = (table.layout.headings[column] for column in sorted(table.worded))
         unread = [heading.cell for heading in headings if heading.role == "time"]
@@ -68,7 +71,7 @@ def timed_axis(table: Table, column: int, fs: float | None, time_unit: str | Non
         )
         table.values = table.values[~untimed]
     try:
-        axis = _timed(table, column, fs, stated_rate(table.layout.titles), time_unit)
+        axis = _timed(table, column, fs, _stated_rate(table), time_unit)
     except UnevenTimeError as error:
         problem = f"{table.source}: the time in column {column + 1} is not even: {error}"
         if fs is None:
@@ -79,6 +82,12 @@ def timed_axis(table: Table, column: int, fs: float | None, time_unit: str | Non
         return Axis(fs)
     _warn_of_gaps(table, axis)
     return axis
+
+
+def _stated_rate(table: Table) -> float | None:
+    """The rate in the title rows, unless they give several, such as the recorder's and the export's."""
+    rates = stated_rates(table.layout.titles)
+    return rates[0] if len(rates) == 1 else None
 
 
 def _check_one_time(table: Table, clocks: list[int]) -> None:

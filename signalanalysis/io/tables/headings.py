@@ -23,7 +23,8 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\W\d_]+)[._]?")
 _CAMEL = re.compile(r"(.*[a-z])(Ms|Us|Ns|Sec|Seconds)")
 _STATED_RATE = re.compile(
-    r"\b(?:sampl\w*[ _-]?(?:rate|freq\w*)|fs|srate|abtastrate)\W{0,4}(k?hz)?\W{0,8}(\d+(?:[.,]\d+)?) ?(khz)?",
+    r"\b(?:sampl\w*[ _-]?(?:rate|freq\w*)|fs|srate|abtastrate)\W{0,4}(k?hz)?\W{0,8}"
+    r"(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?) ?(khz)?",
     re.I,
 )
 _STATED_UNIT = re.compile(r"\W*(?:(?:amplitude|voltage|signal) )?units?[\s\"':=,;]+(\w+)\W*", re.I)
@@ -111,14 +112,15 @@ def are_placeholders(names: Sequence[str]) -> bool:
     return len(names) > (9 if stem[1] == "V" else 1)  # V1 to V9 are chest leads
 
 
-def stated_rate(titles: Sequence[str]) -> float | None:
-    """The rate in Hz in a title row such as ``Sample rate: 500 Hz``."""
+def stated_rates(titles: Sequence[str]) -> list[float]:
+    """The different rates in Hz in title rows such as ``Sample rate: 500 Hz``."""
+    rates = []
     for title in titles:
-        if match := _STATED_RATE.search(title[:1000]):
+        for match in _STATED_RATE.finditer(title[:1000]):
             kilo = "khz" in (match[1] or match[3] or "").lower()
             grouped = not kilo and re.fullmatch(r"\d[.,]000", match[2])
-            return float(match[2].replace(",", ".")) * (1000 if kilo or grouped else 1) or None
-    return None
+            rates.append(float(match[2].replace(",", ".")) * (1000 if kilo or grouped else 1))
+    return [rate for rate in dict.fromkeys(rates) if rate]
 
 
 def stated_unit(titles: Sequence[str]) -> str | None:

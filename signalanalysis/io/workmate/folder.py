@@ -8,12 +8,13 @@ from pathlib import Path
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.errors import FormatError, OptionError, warn
 from signalanalysis.core.recording import Annotation, Recording
+from signalanalysis.io.identifiers import without_identifiers
 from signalanalysis.io.marks import COMMENT
 from signalanalysis.io.workmate.dlog import DLOG_NAME, Dlog, Layout, is_plausible_time, warn_of_doubts
 from signalanalysis.io.workmate.entries import HIDDEN_GROUPS, Entry, read_entries
 from signalanalysis.io.workmate.frames import read_traces
 from signalanalysis.io.workmate.montage import Trace
-from signalanalysis.io.workmate.patient import read_patient, without_identifiers
+from signalanalysis.io.workmate.patient import read_patient
 
 
 def dlogs_in(folder: Path) -> dict[str, Path]:

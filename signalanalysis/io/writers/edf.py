@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.core.channels import Channel
+from signalanalysis.core.channels import Channel, kind_of
 from signalanalysis.core.errors import OptionError, warn
 from signalanalysis.core.leads import printed_name, unique_names
 from signalanalysis.core.recording import Recording
@@ -203,7 +203,10 @@ def _signal_headers(
     for label, channel, (counts, low, high) in zip(labels, recording.channels, ranges, strict=True):
         cutoffs = {"HP": channel.highpass_hz, "LP": channel.lowpass_hz}
         filters = " ".join(f"{kind}:{hz:g}Hz" for kind, hz in cutoffs.items() if hz)
-        rows.append((label, "", channel.unit, low, high, -counts, counts, filters, length, ""))
+        kind = (
+            "" if channel.kind in (None, kind_of(label, channel.unit)) else f"{edf_notes.KIND}{channel.kind}"
+        )
+        rows.append((label, kind, channel.unit, low, high, -counts, counts, filters, length, ""))
     rows.append(("EDF Annotations", "", "", "-1", "1", -32768, _LARGEST, "", note_values, ""))
     widths = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
     return b"".join(_field(row[column], width) for column, width in enumerate(widths) for row in rows)

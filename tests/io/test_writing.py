@@ -1,0 +1,38 @@
+"""What holds for every writer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import signalanalysis as sa
+from signalanalysis.core.channels import Channel
+from signalanalysis.core.recording import Annotation, Recording
+from signalanalysis.io.registry import open_recording, write_recording
+
+SUFFIXES = [".hea", ".csv", ".edf", ".h5", ".parquet"]
+SAMPLES = np.sin(np.arange(2000).reshape(-1, 2) / 50)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("identifiers", [False, True])
+def test_notes_name_the_patient_only_when_asked(tmp_path, suffix, identifiers):
+    note, meta = "Smith AB4711 chest pain", {"patient": {"name": "Smith John", "id": "AB4711"}}
+    recording = Recording.from_stored(SAMPLES, 500, [Channel("V1"), Channel("V2")])
+    recording = replace(recording, annotations=[Annotation(0.5, text=note)], meta=meta | {"comments": [note]})
+    path = write_recording(recording, tmp_path / f"out{suffix}", identifiers=identifiers)
+    assert any(b"Smith" in file.read_bytes() for file in tmp_path.iterdir()) == identifiers
+    [mark] = open_recording(path).annotations
+    assert mark.text == (note if identifiers else "[removed] [removed] chest pain")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_channel_keeps_its_kind_or_the_loss_is_said(tmp_path, suffix):
+    channels = [Channel("CS 1", kind="unipolar"), Channel("node 7", kind="unipolar")]
+    recording, path = Recording.from_stored(SAMPLES, 500, channels), tmp_path / f"out{suffix}"
+    if suffix == ".csv":
+        with pytest.warns(sa.SignalWarning, match="CS 1 will be read back"):
+            write_recording(recording, path)
+        assert open_recording(path).channels[1].kind == "unipolar"
+    else:
+        assert [c.kind for c in open_recording(write_recording(recording, path)).channels] == ["unipolar"] * 2

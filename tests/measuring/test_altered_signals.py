@@ -1,0 +1,116 @@
+"""Results from a signal that was cut, filtered, transformed or damaged are right, or say so."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import signalanalysis as sa
+from signalanalysis.vcg import get_vcg_from_ecg
+
+
+def codes(result):
+    return [flag.code for flag in result.flags]
+
+
+@pytest.mark.parametrize("method", ["model", "hermans"])
+@pytest.mark.parametrize(("fs", "qrs_ms"), [(500, 90), (1000, 90), (1000, 130), (2000, 110)])
+def test_an_opening_q_wave_is_no_stimulus(method, fs, qrs_ms):
+    whole = sa.simulate_ecg(duration=1.2, fs=fs, p_ms=None, qrs_ms=qrs_ms).ecg
+    cut = sa.Ecg.from_dataframe(whole.data.iloc[fs // 2 :]).measure(method=method)
+    gradient = np.linalg.norm(sa.Vcg(whole).data.sum()) * 1000 / fs
+    assert cut.summary["svg_mv_ms"] == pytest.approx(gradient, rel=0.02)
+    assert cut.summary["qrs_ms"] == pytest.approx(qrs_ms, abs=6)
+    assert cut.leads["st_60_mv"].abs().max() < 0.005
+
+
+def test_a_vcg_from_a_loose_lead_gives_no_vectors():
+    ecg = sa.simulate_ecg(noise_mv=0.01).ecg
+    ecg.data["V6"] = np.random.default_rng(0).normal(0, 0.03, len(ecg.data))
+    with pytest.warns(sa.SignalWarning, match="No heartbeat in V6"):
+        result = sa.Vcg(ecg).measure()
+    assert "distorted_vcg" in codes(result)
+    assert np.isnan(result.summary["svg_mv_ms"])
+    with pytest.warns(sa.SignalWarning, match="No heartbeat in V6"):
+        get_vcg_from_ecg(ecg.data)
+
+
+@pytest.mark.parametrize(
+    ("change", "code"),
+    [
+        (lambda d: d.assign(LI=-d.LI, LII=d.LIII), "electrode_reversal"),
+        (lambda d: d.assign(V6=10 * d.V6), "unusual_amplitude"),
+    ],
+)
+def test_a_vcg_keeps_the_findings_about_its_leads(change, code):
+    leads = sa.demo_ecg().data[["LI", "LII", "LIII", "V1", "V2", "V3", "V4", "V5", "V6"]]
+    assert code not in codes(sa.Vcg(leads).measure())
+    assert code in codes(sa.Vcg(change(leads).drop(columns="LIII")).measure())
+
+
+def test_a_beat_lost_in_a_dropout_is_no_variability():
+    ecg = sa.simulate_ecg(heart_rate_bpm=75, noise_mv=0.005).ecg
+    lost = ecg.detect_beats()[5]
+    ecg.data.loc[lost - 0.22 : lost + 0.22] = 0
+    result = ecg.measure()
+    assert "pause" in codes(result)
+    assert result.summary["heart_rate_bpm"] == pytest.approx(75, abs=0.1)
+    assert result.summary["sdnn_ms"] < 1
+
+
+def test_a_blocked_beat_counts_for_the_rate_but_is_no_variability():
+    ecg = sa.simulate_ecg(heart_rate_bpm=75, noise_mv=0.005).ecg
+    beats = ecg.detect_beats()
+    ecg.data.loc[beats[5] - 0.06 : beats[5] + 0.39] = 0  # its P wave stays
+    result = ecg.measure()
+    assert "unconducted_p" in codes(result)
+    assert result.summary["rr_ms"] == pytest.approx(800 * (len(beats) - 1) / (len(beats) - 2), abs=1)
+    assert result.summary["sdnn_ms"] < 1
+
+
+def test_t_peaks_corrected_in_a_table_stand():
+    ecg = sa.demo_ecg()
+    first = ecg.measure()
+    waves = first.waves.copy()
+    waves.loc[(waves.lead == "global") & (waves.wave == "T"), "peak"] -= 0.04
+    again = ecg.measure(fiducials=waves)
+    assert again.summary["tpeak_tend_ms"] == pytest.approx(first.summary["tpeak_tend_ms"] + 40, abs=1)
+    np.testing.assert_allclose(again.waves["peak"], waves["peak"], atol=1e-6)
+
+
+@pytest.mark.parametrize(("cutoff", "flagged"), [(0.5, False), (1, True)])
+def test_a_highpass_that_changes_the_st_segment_is_flagged(cutoff, flagged):
+    assert ("strong_highpass" in codes(sa.demo_ecg().filtered(highpass_hz=cutoff).measure())) == flagged
+
+
+def test_smoothing_is_a_lowpass():
+    from scipy.signal import freqz, savgol_coeffs
+
+    ecg = sa.simulate_ecg().ecg
+    ecg.apply_filter(filter="savitzky-golay")
+    hz, response = freqz(savgol_coeffs(25, 2), fs=500)
+    assert ecg.header["lowpass_hz"].iloc[0] == pytest.approx(hz[np.argmax(abs(response) < 0.5**0.5)], abs=1)
+    assert "low_bandwidth" in codes(ecg.measure())
+
+
+def test_settings_list_what_was_done_before():
+    ecg = sa.demo_ecg()
+    vcg = sa.Vcg(ecg.filtered(lowpass_hz=150).resampled(500), method="dower", filter="butterworth", order=4)
+    steps = ["filtered(lowpass_hz=150)", "resampled(fs=500)", "Vcg(method=dower)", "butterworth(order=4)"]
+    assert vcg.measure().settings["processing"] == steps
+    assert ecg.measure().settings["processing"] == []
+
+
+def test_leads_in_arbitrary_units_give_intervals_until_the_gain_is_given(tmp_path):
+    ecg = sa.simulate_ecg(qrs_ms=100).ecg
+    (40 * ecg.data).add_suffix(" (a.u.)").rename_axis("time (s)").to_csv(path := tmp_path / "ecg.csv")
+    with pytest.warns(sa.SignalWarning, match="no voltage"):
+        unscaled = sa.read(path)
+    result = unscaled.measure()
+    assert result.summary["qrs_ms"] == pytest.approx(100, abs=5)
+    assert np.isnan(result.summary["qrs_area_mv_ms"])
+    with pytest.warns(sa.SignalWarning, match="does not store the flag unknown_scale"):
+        unscaled.write(tmp_path / "copy.csv")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        np.testing.assert_allclose(sa.read(path, gain=40).data, ecg.data, atol=1e-6)
