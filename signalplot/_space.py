@@ -22,6 +22,8 @@ AZIMUTH, ELEVATION = 30.0, 20.0
 View = tuple[float, float]  # azimuth and elevation in degrees
 
 _MEAN: dict[str, Any] = {"arrowstyle": "->", "linewidth": 0.9, "zorder": 4}
+# Keeps a word legible where a line passes behind it.
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
 
 
 class Arrow(FancyArrowPatch):
@@ -88,7 +90,7 @@ def draw_room(
         dots.append(np.outer(np.arange(np.ceil(first / step), np.floor(last / step) + 1) * step, unit))
         room = (0.06 if name == "y" else 0.13) * reach
         for word, end in zip(DIRECTIONS[name], (first - room, last + room), strict=True):
-            ax.text(*unit * end, word, fontstyle="italic", **words)
+            ax.text(*unit * end, word, fontstyle="italic", bbox=_BACKING, **words | {"zorder": 6})
             anchors.append(unit[None] * (end + np.sign(end) * room))
     lines = {"color": GREY, "zorder": 1, "clip_on": False}
     ax.plot(*np.vstack(spokes).T, linewidth=0.7, **lines, gid="axes")
