@@ -18,6 +18,9 @@ from signalanalysis.io.user_frames import seconds_rate
 from signalanalysis.measuring import beat_frames, conditioning
 
 _NORMALISED = Flag("normalised", "Each lead was divided by its own largest value, so amplitudes are not mV.")
+_DERIVATIVE = Flag(
+    "unknown_scale", "The signal is a derivative, so its waves and amplitudes are not an ECG's."
+)
 
 
 class _Result:
@@ -115,6 +118,8 @@ class ClassicSignal(SignalBase):
             band = pass_band(options.get("freq_filter", 40), options.get("filter_type", "low"))
         else:
             band = None, smoothing_cutoff(options.get("window_length", 0.05), options.get("order", 2))
+        if options.get("deriv"):
+            recording = replace(recording, flags=(*recording.flags, _DERIVATIVE))
         self._recording = conditioning.with_band(recording, *band)
         self._note(self.filter, **options)
         return self.data

@@ -41,7 +41,8 @@ class Recording:
     start_time : float
         Time of the first sample in seconds. Cropping keeps each sample's time.
     meta : mapping
-        Any of ``source``, ``format``, ``files`` (every file read), ``comments`` (list), ``device`` (the
+        Any of ``source``, ``format``, ``files`` (every file read), ``file_channels``
+        (the names in the order that annotations count by), ``comments`` (list), ``device`` (the
         machine's values under the summary's key names), ``statements`` (list), ``age_years``, ``sex``
         (``"female"``, ``"male"``), ``recorded_at`` (ISO 8601), and a format's own keys. ``patient``
         (``id``, ``name``, ``birth_date``) is the only place for an identifier.

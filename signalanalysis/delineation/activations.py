@@ -15,6 +15,7 @@ _OVER_QUIET = 5.0  # least ratio of a deflection's envelope to the channel's qui
 _NEAR_MISS = 0.65  # of that bar; many deflections just under it mean that some activations are missed
 _OF_TYPICAL = 0.3  # least share of the channel's usual deflection
 _TYPICAL_S = 2.0  # the usual deflection is the largest in a stretch this long
+_MIDWAY = 1.1  # a small deflection with neighbours this evenly spaced may be every second activation
 _SEVERAL = 6  # more deflections than one beat has
 _TIMING_S, _VOLTAGE_S = 0.04, 0.06  # half-widths of a deflection
 _SAME_CYCLE_S = 0.3  # the longest that an atrial deflection precedes its ventricular one
@@ -82,9 +83,11 @@ def find_activations(
     if rule == "unipolar" and len(rows):
         recoveries = _recoveries(trace, fs, rows, hidden, spoilt)
     before, after = _distances(small, found)
-    alone = small[(before > _LONGEST_ARI_S * fs) & (after > _SAME_CYCLE_S * fs)]
+    alone = (before > _LONGEST_ARI_S * fs) & (after > _SAME_CYCLE_S * fs)
+    if rule != "unipolar":  # whose T wave may lie midway too
+        alone |= (before < _MIDWAY * after) & (after < _MIDWAY * before)
     activity = np.where(hidden, 0, activity)
-    return Activations(rows, recoveries, voltages, activity, len(kept) < len(found), weak, alone)
+    return Activations(rows, recoveries, voltages, activity, len(kept) < len(found), weak, small[alone])
 
 
 def _distances(rows: Ints, others: Ints) -> tuple[Floats, Floats]:

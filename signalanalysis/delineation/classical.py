@@ -18,6 +18,7 @@ from signalanalysis.delineation.classical_t import (
     tangent_crossing,
 )
 from signalanalysis.delineation.layout import OFFSET, ONSET, PEAK, QRS, T
+from signalanalysis.delineation.opening import without_opening_stimulus
 from signalanalysis.dsp.gaps import bridged, runs
 from signalanalysis.dsp.rms import rms, unipolar_weights
 
@@ -90,27 +91,6 @@ def delineate_classical(samples: Floats, fs: float, beats: Floats, names: Sequen
         _share_qrs(beat, sharp, gaps, live)
         _t_wave(beat, smooth, gaps, interval, fs)
     return points / fs
-
-
-def without_opening_stimulus(samples: Floats, fs: float) -> Floats:
-    """The samples with a spike in the first 10 ms levelled, so that a low-pass filter does not ring on it."""
-    steps, reach = rms(np.diff(samples, axis=0)), max(1, round(0.01 * fs))
-    if len(steps) < 3 * reach:
-        return samples
-    steep = steps > 0.2 * steps[reach:].max()
-    if steep[reach : reach + (reach + 1) // 2].any():
-        # The QRS is under way, so only a far steeper step is no part of it.
-        steep = steps > 3 * steps[reach:].max()
-    if not steep[:reach].any():
-        return samples
-    over = np.flatnonzero(steep[:reach])[-1] + 1
-    # A Q wave can be as steep, but it leads away from the resting level and has not yet come back.
-    opening = samples[: over + 1]
-    from_start, from_rest = rms(opening - samples[0]), rms(opening - np.nanmedian(samples, axis=0))
-    leaves = from_start[-1] > 0.5 * from_start.max() and from_rest[-1] > from_rest[0]
-    if leaves and steps[:reach].max() < 3 * steps[reach:].max():
-        return samples
-    return samples[np.maximum(np.arange(len(samples)), over)]
 
 
 def _prepared(samples: Floats, fs: float) -> tuple[Floats, Bools, float]:

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from signalanalysis.core.arrays import Floats
-from signalanalysis.delineation.classical import delineate_classical, without_opening_stimulus
+from signalanalysis.delineation.classical import delineate_classical
 from signalanalysis.delineation.classical_t import dominant_peak, t_search, tangent_crossing
 from signalanalysis.delineation.layout import GLOBAL, OFFSET, ONSET, QRS
+from signalanalysis.delineation.opening import without_stimuli
 from signalanalysis.dsp.gaps import across_gaps
 from signalanalysis.dsp.rms import rms
 
@@ -64,13 +65,13 @@ def rms_onset(leads: Floats, fs: float, peak: int, earliest: int = 0) -> float:
 
     Later the RMS bends more sharply still, between q and R and between R and S.
     """
-    names = [""] * leads.shape[1]
+    names, leads = [""] * leads.shape[1], without_stimuli(leads, fs)
     onset = delineate_classical(leads, fs, np.array([peak / fs]), names)[0, GLOBAL, QRS, ONSET] * fs
     if not onset < peak:
         return math.nan
     start = max(earliest, round(onset))
     low = max(0, start - round(_REST_S * fs))
-    leads = _smoothed(without_opening_stimulus(leads, fs), 0.003 * fs)[low : peak + 1]
+    leads = _smoothed(leads, 0.003 * fs)[low : peak + 1]
     leads = leads[:, np.isfinite(leads).all(axis=0)]
     if start > peak - 2 or not leads.size:
         return math.nan

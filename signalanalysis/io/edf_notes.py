@@ -11,7 +11,7 @@ VERSION = 1
 FIRST_TIME = "t0="
 #: Annotations: where the padding of the last data record begins, and where a channel has no samples.
 END = "Recording ends"
-KIND = "kind: "  # in the transducer field, where the label does not tell
+KIND = "kind: "  # in the transducer field, of all but the standard leads
 MISSING = "No signal: "
 
 _PREFIX = re.compile(r"\[(?:([^\s\]]+)|(.*?) (-?\d+) (-?\d+) (-?\d+))\] ?(.*)", re.DOTALL)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from signalanalysis.core.errors import FormatError, MissingFileError, OptionError, warn
-from signalanalysis.core.leads import ELECTRODES
+from signalanalysis.core.leads import CHEST_LEADS, ELECTRODES
 from signalanalysis.io.text import read_text
 
 MAX_BYTES = 2**20
@@ -75,16 +75,19 @@ def _named(rows: list[list[str]], path: Path) -> list[tuple[str, str]]:
 def _stated_order(lines: list[str], path: Path) -> Sequence[str]:
     """The order in which a title or the comments list the electrodes; ours if they do not."""
     names: list[str] = []
+    plain_list = True
     for line in lines:
         words = re.findall(r"\w+", line)
-        found = [name for word in words if (name := _electrode(word))]
-        switched_off = line.lstrip().startswith(("#", "//")) and len(found) == 1
-        names += [] if switched_off and any(word.isdigit() for word in words) else found
-    if sorted(names) == sorted(ELECTRODES):
+        found = {at: name for at, word in enumerate(words) if (name := _electrode(word))}
+        commented_out = line.lstrip().startswith(("#", "//")) and any(word.isdigit() for word in words)
+        if found and not (commented_out and len(found) == 1):
+            names += found.values()
+            plain_list &= max(found) - min(found) < len(found)  # words between them may say anything
+    if plain_list and sorted(names) == sorted(ELECTRODES):
         return names
-    if len(names) > 2 and names != sorted(names, key=ELECTRODES.index):
+    if len(names) > 2 and (names[0] not in CHEST_LEADS or names != sorted(names, key=ELECTRODES.index)):
         warn(
-            f"{path} mentions {' '.join(names[:12])}, but does not name each node once, so they are "
+            f"{path} mentions {' '.join(names[:12])}, but not as a plain list of all ten, so they are "
             f"taken to be {' '.join(ELECTRODES)}"
         )
     return ELECTRODES

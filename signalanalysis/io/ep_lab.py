@@ -38,7 +38,7 @@ def quantity(text: str | None) -> tuple[float | None, str]:
 
 def hertz(text: str | None) -> float | None:
     """A frequency above zero from a value such as ``100Hz`` or ``1 kHz``."""
-    value, unit = quantity(text)
+    value, unit = quantity(re.sub(r"(?<=\d)[\s'](?=\d{3}(?!\d))", "", text or ""))  # 1 000 Hz
     if unit.lower().startswith("khz"):
         return value * 1000 if value else None
     # 2,000 may be two or two thousand.

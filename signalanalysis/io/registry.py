@@ -28,12 +28,21 @@ from signalanalysis.core.standard import (
 )
 from signalanalysis.core.units import voltage_option
 from signalanalysis.io.format import Probe, Reader, Writer, choose_rate
-from signalanalysis.io.identifiers import without_identifiers
+from signalanalysis.io.outgoing import with_own_numbering, without_patient
 
 #: Recordings of up to this many values are read at once, so that they outlive their file.
 LOADED_VALUES = 4_000_000
 #: Findings that make values untrustworthy and cannot be seen again in the samples of a converted file.
-_LASTING_FLAGS = ("normalised", "inconsistent_gains", "unknown_scale", "coarse_traces", "bad_checksum")
+_LASTING_FLAGS = (
+    "normalised",
+    "inconsistent_gains",
+    "unknown_scale",
+    "coarse_traces",
+    "bad_checksum",
+    "clipped_samples",
+    "composite",
+    "pages_joined",
+)
 
 
 def _defined_in(package: str, attribute: str) -> list[Any]:
@@ -131,6 +140,7 @@ def open_recording(
     meta = {"files": [str(path.absolute())], "device": {}, **recording.meta}
     meta |= {"source": str(path), "format": reader.name, "read_options": asked}
     recording = with_standard_channels(replace(_guarded(recording, path, reader.name), meta=meta))
+    recording = replace(recording, meta=meta | {"file_channels": recording.names})
     recording = with_unscaled_leads(recording, gain)
     recording = with_standard_leads(with_gain_check(_overridden(recording, **common)))
     if channels is not None:
@@ -233,26 +243,10 @@ def write_recording(
     writer = find_writer(path, format)
     options = {name: value for name, value in options.items() if value is not None}
     _check_options(options, writer, f"{path}: writing {writer.name}")
-    if not identifiers:
-        recording = _without_patient(recording)
+    recording = with_own_numbering(recording if identifiers else without_patient(recording))
     with staged(path, overwrite=overwrite, inputs=recording.meta.get("files", ())) as temporary:
         writer.write(recording, temporary, identifiers=identifiers, **options)
     for flag in recording.flags:
         if flag.code in _LASTING_FLAGS and not writer.keeps_flags:
             warn(f"{path} does not store the flag {flag.code}, which still holds: {flag.message}")
     return path
-
-
-def _without_patient(recording: Recording) -> Recording:
-    """The recording without the patient, whom its annotations and comments may name too."""
-    meta = {key: value for key, value in recording.meta.items() if key != "patient"}
-    patient = {key: str(value) for key, value in recording.meta.get("patient", {}).items()}
-    if not patient or "database_row" in meta:  # a public database's number identifies nobody
-        return replace(recording, meta=meta)
-    if "comments" in meta:
-        meta["comments"] = [without_identifiers(str(comment), patient) for comment in meta["comments"]]
-    texts = {
-        text: without_identifiers(text, patient) for text in {mark.text for mark in recording.annotations}
-    }
-    marks = [mark._replace(text=texts[mark.text]) for mark in recording.annotations]
-    return replace(recording, meta=meta, annotations=marks)

@@ -158,10 +158,11 @@ def moment(*parts: str | int) -> datetime | None:
 
 
 def moment_in(text: str) -> datetime | None:
-    """The time in text such as ``2000-01-31 09:03:32`` or, month first, ``01-31-2000 09:03``."""
+    """The time in text such as ``2000-01-31 09:03:32``, ``01-31-2000 09:03`` or ``31.01.2000``."""
     parts = re.findall(r"\d+", text)[:6]
     if len(parts) >= 3 and len(parts[2]) == 4:
-        parts[:3] = parts[2], parts[0], parts[1]
+        month, day = (parts[1], parts[0]) if re.match(r"\s*\d+\.", text) else parts[:2]
+        parts[:3] = parts[2], month, day
     return moment(*parts) if parts and len(parts[0]) == 4 else None
 
 

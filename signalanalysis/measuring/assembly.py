@@ -47,7 +47,7 @@ def assemble(
     per_lead = summary.lead_intervals(track, values, scale)
     shapes, amplitudes = summary.shape_measures(beat, trusted, xyz, names, scale)
     values |= {"qt_dispersion_ms": summary.qt_dispersion(per_lead["qt_ms"])} | shapes
-    calibrated = settings["method"] == "model" and not settings["fiducials"] and scale == 1
+    calibrated = track.by_network and scale == 1
     values |= interval_errors(track, values, qrs, fs, corrected if calibrated else FIDUCIALS)
 
     flags = [*recording.flags, *findings.recording_flags(recording, track, scale), *trust.flags]
@@ -59,6 +59,11 @@ def assemble(
         flags += findings.shape_flags(names, track, qrs, values, in_mv=bool(trust.leads.any()))
         sound = trust.leads & np.isfinite(qrs).all(axis=0)
         flags += findings.vector_flags(values, vcg_method, named(names, ~sound))
+    if settings["method"] == "model" and len(qrs) and not (track.by_network or settings["fiducials"]):
+        message = (
+            "The network found no whole QRS, as when there is no T wave, so the classical rules were used."
+        )
+        flags.append(Flag("classical_limits", message))
     if corrected or settings["fiducials"]:
         flags.append(
             Flag("corrected", "Limits were set by the user; intervals that use them have no uncertainty.")

@@ -15,9 +15,11 @@ from signalanalysis.dsp.filters import butterworth
 from signalanalysis.dsp.spectrum import dominant_frequency
 from signalanalysis.measuring.blocks import body_surface_leads
 from signalanalysis.measuring.pipeline import measure
+from signalanalysis.measuring.trust import UNCALIBRATED
 from signalanalysis.metrics.faults import find_faults, without_faults
 
 _ATRIAL_HZ = (2.0, 30.0)
+_FLUTTER_TO_FASTEST_HZ = (2.5, 12.0)
 _LEAST_S = 3.0
 _IRREGULAR = 0.06  # usual change between RR intervals, as a share of them
 _LOCKED = 0.02  # RR intervals that vary by less than this share may be locked to the atrial waves
@@ -74,7 +76,7 @@ def atrial_waves(recording: Recording, band: tuple[float, float]) -> AtrialWaves
         columns=["amplitude_mv", "rms_mv", "dominant_frequency_hz", "regularity"],
     )
     flags = list(recording.flags)
-    if any(flag.code in ("inconsistent_gains", "normalised") for flag in flags):
+    if any(flag.code in UNCALIBRATED for flag in flags):
         table[["amplitude_mv", "rms_mv"]] = np.nan
     unevenness = np.median(np.abs(np.diff(rows, 2))) / np.median(np.diff(rows))
     if math.isfinite(result.summary["pr_ms"]):
@@ -98,6 +100,12 @@ def _lead_measures(lead: Floats, in_qrs: np.ndarray, fs: float, band: tuple[floa
         return [math.nan] * 4
     step = max(1, int(fs // 100))
     hertz, regularity = dominant_frequency(lead[::step], fs / step, band)
+    wide = min(band[0], _FLUTTER_TO_FASTEST_HZ[0]), max(band[1], _FLUTTER_TO_FASTEST_HZ[1])
+    outer, share = dominant_frequency(lead[::step], fs / step, wide)
+    # A slow flutter shows in the band by its harmonic, and a faster wave by its flank.
+    harmonic = min(abs(hertz / outer - 2), abs(hertz / outer - 3)) < 0.05
+    if not band[0] <= outer <= band[1] and (harmonic or 0 < outer - hertz < 1):
+        hertz, regularity = outer, share
     outside, amplitude = np.where(in_qrs, np.nan, lead), math.nan
     if math.isfinite(hertz):
         cycles = np.lib.stride_tricks.sliding_window_view(outside, round(fs / hertz))

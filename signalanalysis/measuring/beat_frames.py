@@ -11,10 +11,11 @@ import pandas as pd
 from signalanalysis.core.arrays import Ints
 from signalanalysis.core.errors import OptionError
 from signalanalysis.core.statistics import median, median_along
-from signalanalysis.delineation.classical import delineate_classical, without_opening_stimulus
+from signalanalysis.delineation.classical import delineate_classical
 from signalanalysis.delineation.classical_beat import main_peak, own_rows, rms_onset, t_ends
 from signalanalysis.delineation.classical_t import median_without_outliers
 from signalanalysis.delineation.layout import GLOBAL, OFFSET, T
+from signalanalysis.delineation.opening import without_stimuli
 from signalanalysis.dsp.tables import as_frame, names_of, positions_of, rms_leads
 from signalanalysis.io.user_frames import seconds_rate, values_of
 
@@ -71,7 +72,7 @@ def lead_t_ends(
     columns = list(range(beat.shape[1])) if every else positions_of(beat, leads)
     fs, values, times = seconds_rate(beat), values_of(beat), beat.index.to_numpy(dtype=float)
     if qrs_onset is not None:
-        values = without_opening_stimulus(values, fs)
+        values = without_stimuli(values, fs)
         before = (times >= qrs_onset - _BASELINE_S) & (times <= qrs_onset + 0.5 / fs)
         if not before.any() and not math.isnan(qrs_onset):
             raise OptionError(

@@ -14,7 +14,7 @@ from signalanalysis.core.errors import OptionError
 from signalanalysis.core.leads import LIMB_LEADS
 from signalanalysis.core.recording import Recording
 from signalanalysis.delineation.beats import detect_beats
-from signalanalysis.delineation.classical import without_opening_stimulus
+from signalanalysis.delineation.opening import without_opening_stimulus
 from signalanalysis.delineation.pacing import find_pacing_spikes, remove_spikes
 from signalanalysis.metrics.faults import Faults, find_faults, silent_by_design, without_faults
 
@@ -75,16 +75,18 @@ def blocks(recording: Recording, scale: float, known_beats: Floats | None = None
         faults = find_faults(raw, fs)
         silent = silent_by_design(raw, faults.flat, limb, orthogonal)
         faults.flat[silent] = False
-        samples = without_faults(raw, faults, fs)
-        spikes = find_pacing_spikes(samples, fs)
-        samples = remove_spikes(samples, spikes) if len(spikes) else samples
+        sound = without_faults(raw, faults, fs)
+        spikes = find_pacing_spikes(sound, fs)
+        samples = remove_spikes(sound, spikes) if len(spikes) else sound
         start, own = row / fs, ((first - row) / fs, (stop - row) / fs)
         if known_beats is None:
             beats = detect_beats(samples, fs)
         else:
             beats = known_beats[slice(*np.searchsorted(known_beats, [start, start + len(raw) / fs]))] - start
         if count == 1 and len(beats) == 1:  # a simulated beat, whose stimulus may be too weak for a spike
-            samples = without_opening_stimulus(samples, fs)
+            unbridged = remove_spikes(sound, spikes[spikes[:, 0] > 0])
+            levelled = without_opening_stimulus(unbridged, fs)
+            samples = without_opening_stimulus(samples, fs) if levelled is unbridged else levelled
         # Two blocks may time a beat on their border a little differently.
         owned = (beats > max(own[0] - _SAME_BEAT_S, last_beat - start + _SAME_BEAT_S)) & (beats < own[1])
         last_beat = start + beats[owned][-1] if owned.any() else last_beat

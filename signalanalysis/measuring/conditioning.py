@@ -11,6 +11,7 @@ from signalanalysis.core.errors import Flag, OptionError, warn
 from signalanalysis.core.leads import LIMB_LEADS, XYZ
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import EINTHOVEN_TOLERANCE, limb_mismatch, positive_number
+from signalanalysis.delineation.pacing import find_pacing_spikes, remove_spikes
 from signalanalysis.dsp import filters, transforms
 from signalanalysis.dsp.cleaning import remove_hum
 from signalanalysis.dsp.gaps import across_gaps
@@ -18,7 +19,7 @@ from signalanalysis.measuring.blocks import LOWEST_RATE_HZ
 from signalanalysis.measuring.trust import UNCALIBRATED
 from signalanalysis.metrics.faults import find_faults, without_faults
 
-_CHECKED_S = 30
+_CHECKED_S, _SEVERAL_BEATS_S = 30, 2.5
 _FEWEST_CHECKED = 50  # samples; fewer cannot show that a lead is dead
 
 
@@ -41,6 +42,18 @@ def with_band(recording: Recording, highpass: float | None, lowpass: float | Non
     return replace(recording, channels=tuple(_narrowed(c, highpass, lowpass) for c in recording.channels))
 
 
+def _without_spikes(recording: Recording) -> Recording:
+    """The surface leads without pacing spikes, which a low-pass would smear into the PR segment and QRS."""
+    surface, samples = [c.kind in ("surface", "orthogonal") for c in recording.channels], recording.samples()
+    if not any(surface) or not len(spikes := find_pacing_spikes(samples[:, surface], recording.fs)):
+        return recording
+    samples[:, surface] = remove_spikes(samples[:, surface], spikes)
+    message = (
+        f"{len(spikes)} spikes were bridged before filtering or resampling, so pacing is no longer seen."
+    )
+    return replace(_holding(recording, samples), flags=(*recording.flags, Flag("spikes_bridged", message)))
+
+
 def filtered(
     recording: Recording, highpass: float | None, lowpass: float | None, mains: bool | float, baseline: bool
 ) -> Recording:
@@ -52,6 +65,8 @@ def filtered(
             positive_number(edge, name, recording.source)
     if highpass and lowpass and highpass >= lowpass:
         raise OptionError(f"highpass_hz={highpass:g} must be below lowpass_hz={lowpass:g}")
+    if lowpass:
+        recording = _without_spikes(recording)
     fs, samples = recording.fs, recording.samples()
     cardiac = [channel.kind not in ("other", "stimulus") for channel in recording.channels]
     values = samples[:, cardiac]
@@ -85,7 +100,10 @@ def resampled(recording: Recording, fs: float) -> Recording:
     fs = positive_number(fs, "fs", recording.source)
     if fs == recording.fs:
         return recording
-    return replace(_holding(recording, filters.resampled(recording.samples(), recording.fs, fs)), fs=fs)
+    highest = recording.fs / 2  # a higher rate does not bring back what this one could not hold
+    recording = _without_spikes(recording) if fs < recording.fs else recording
+    samples = filters.resampled(recording.samples(), recording.fs, fs)
+    return with_band(replace(_holding(recording, samples), fs=fs), None, highest)
 
 
 def trusted_xyz(recording: Recording, method: str) -> tuple[Floats, list[Flag]]:
@@ -108,8 +126,9 @@ def trusted_xyz(recording: Recording, method: str) -> tuple[Floats, list[Flag]]:
         )
         flags.append(Flag("vcg_lead_fault", f"{', '.join(faulty)}: {what} (NaN).", faulty))
         warn(f"{recording.source}: {flags[0].message}")
-    elif fs >= LOWEST_RATE_HZ:
-        flags += _faults_in_beats(recording)
+    elif fs >= LOWEST_RATE_HZ and recording.duration >= _SEVERAL_BEATS_S:
+        middle = recording.start_time + recording.duration / 2
+        flags += _faults_in_beats(recording.crop(middle - _CHECKED_S / 2, middle + _CHECKED_S / 2))
     return transforms.to_xyz(sound, names, method), flags
 
 

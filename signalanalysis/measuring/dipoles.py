@@ -13,8 +13,8 @@ import pandas as pd
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.errors import OptionError, warn
 from signalanalysis.core.leads import XYZ
-from signalanalysis.delineation.classical import without_opening_stimulus
 from signalanalysis.delineation.classical_beat import own_rows, velocity_limits
+from signalanalysis.delineation.opening import without_stimuli
 from signalanalysis.dsp.filters import butterworth, whole_number
 from signalanalysis.dsp.tables import as_frame, as_frames, for_each, only, positions_of, warn_unless_seconds
 from signalanalysis.io.user_frames import seconds_rate, values_of
@@ -148,7 +148,7 @@ def get_qrs_start_end(
     starts, ends = [], []
     for number, frame in enumerate(as_frames(vcgs)):
         fs = seconds_rate(frame)
-        xyz = without_opening_stimulus(_track(frame)[1], fs)
+        xyz = without_stimuli(_track(frame)[1], fs)
         [velocity] = get_spatial_velocity(
             pd.DataFrame(xyz, frame.index, list(XYZ)), velocity_offset, filter_sv, low_p, order
         )

@@ -29,7 +29,7 @@ from signalanalysis.dsp.spectrum import dominant_frequency
 from signalanalysis.measuring.blocks import time_scale
 from signalanalysis.measuring.result import Measurements
 from signalanalysis.measuring.trust import UNCALIBRATED
-from signalanalysis.metrics.faults import find_faults
+from signalanalysis.metrics.faults import find_faults, on_rails
 
 _BLOCK_S, _SHORTEST_BLOCK_S, _MARGIN_S, _MOST_VALUES = 60, 10, 2, 4_000_000
 _ENVELOPE_HZ, _BAND_HZ = 50, (0.5, 20.0)
@@ -78,6 +78,7 @@ class _Found:
     events: list[Floats] = field(default_factory=list)  # activation, recovery, voltage, gaps before it
     envelope: list[Floats] = field(default_factory=list)
     gaps: int = 0  # rows in which an activation would not have been seen
+    railed: bool = False  # the file says that samples reach the recorder's limit
     live: bool = False
     doubled: bool = False
     weak: int = 0  # activations in blocks where they hardly stand out
@@ -196,7 +197,8 @@ def _scan(recording: Recording, scale: float, rules: Rules) -> tuple[list[_Found
     recording = recording.select([i for i, c in enumerate(recording.channels) if c.kind != "other"])
     fs, kinds = recording.fs * scale, np.array([channel.kind for channel in recording.channels])
     columns = [i for i, channel in enumerate(recording.channels) if channel.intracardiac]
-    found, stimuli = [_Found() for _ in columns], [np.empty(0, int)]
+    railed = {lead for flag in recording.flags if flag.code == "clipped_samples" for lead in flag.leads}
+    found, stimuli = [_Found(railed=recording.names[i] in railed) for i in columns], [np.empty(0, int)]
     if not columns or recording.n_samples < 5:
         return found, stimuli[0]
     voltages = kinds != "stimulus"
@@ -235,7 +237,7 @@ def _follow(
         found.gaps += int(gaps[own].sum())
         found.envelope.append(np.full((own.stop - own.start) // step, np.nan, np.float32))
         return
-    spoilt = gaps[:, 0].copy()
+    spoilt = gaps[:, 0] | on_rails(filled[:, 0], known=found.railed)
     for _, spans in find_faults(raw, fs).clipped:
         for start, stop in spans:
             spoilt[start:stop] = True

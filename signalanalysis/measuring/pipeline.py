@@ -11,6 +11,7 @@ from signalanalysis.core.leads import INDEPENDENT_LEADS, XYZ
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.version import VERSION
 from signalanalysis.delineation.classical import delineate_classical
+from signalanalysis.delineation.fallback import checked_waves
 from signalanalysis.delineation.network import MODEL_VERSION, Network
 from signalanalysis.delineation.waves import Waves, delineate
 from signalanalysis.dsp.transforms import lead_positions, method_name
@@ -58,7 +59,7 @@ def measure(
     fs = recording.fs * clock.scale
     track = _find_track(recording, clock, method, given, network)
     beat = first_reading = dominant_beat(track, fs, len(recording.channels))
-    if method == "model" and given.waves is None:
+    if track.by_network:
         beat = refined(track, beat, fs, network)
     if given.limits:
         beat = _corrected(beat, track, clock, given)
@@ -108,7 +109,8 @@ def _find_track(
         elif method == "hermans":
             found, lone = delineate_classical(samples, fs, block.beats, names), no_waves(len(names)).lone_p
         else:
-            return delineate(samples, fs, block.beats, network=network)
+            waves = delineate(samples, fs, block.beats, network=network)
+            return checked_waves(waves, samples, fs, block.beats, names)
         return Waves(found, np.full((len(found), 3), np.nan), lone)
 
     return follow(blocks(recording, clock.scale, known_beats), fs, clock.scale, len(names), waves_of)

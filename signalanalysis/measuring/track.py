@@ -60,6 +60,11 @@ class Track:
         return median((beats.limits[:, GLOBAL, QRS, ONSET] - beats.aligned)[beats.members])
 
     @property
+    def by_network(self) -> bool:
+        """Whether the limits are the network's, which alone come with a confidence."""
+        return bool(np.isfinite(self.beats.confidence[self.beats.members]).any())
+
+    @property
     def n_unconducted(self) -> int:
         """P waves that lead to no beat; before the first beat and after the last there is no telling."""
         if not len(self.lone_p) or not len(self.beats.times):

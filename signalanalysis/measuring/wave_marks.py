@@ -17,12 +17,13 @@ import pandas as pd
 
 from signalanalysis.core import frames
 from signalanalysis.core.errors import OptionError
-from signalanalysis.core.leads import find_channel
+from signalanalysis.core.leads import channel_name, find_channel, unique_names
 from signalanalysis.core.output import staged
 from signalanalysis.core.recording import Annotation, Recording
 from signalanalysis.delineation.classes import CLASSES
 from signalanalysis.delineation.layout import POINTS, WAVES
 from signalanalysis.io import wfdb_annotations
+from signalanalysis.io.outgoing import renumbered
 from signalanalysis.io.wfdb_comments import described
 from signalanalysis.io.wfdb_header import read_header
 from signalanalysis.measuring.result import Measurements, warn_if_foreign
@@ -48,6 +49,16 @@ def _clock(recording: Recording, path: Path) -> tuple[float, float]:
     return header.fs, described(header, None)[1]
 
 
+def _channel_order(recording: Recording, path: Path) -> list[str]:
+    """The channels that a file's marks count by: its record's, if that lies beside it, or the source's."""
+    header = path.with_suffix(".hea")
+    signals = read_header(header).signals if header.is_file() else []
+    names = unique_names(channel_name(line.name) for line in signals)
+    return (
+        names if set(names) & set(recording.names) else recording.meta.get("file_channels", recording.names)
+    )
+
+
 def read_marks(recording: Recording, path: str | os.PathLike[str]) -> pd.DataFrame:
     """The annotations of a file that fall within the recording, as a table."""
     file = _beside_record(recording, path)
@@ -64,16 +75,19 @@ def write_marks(
     file = Path(path).expanduser()
     if file.suffix.lower() in ("", ".hea", ".dat"):
         raise OptionError(f"{file}: name an annotation file as its record with its own extension, as 100.pu")
+    order = _channel_order(recording, file)
     if marks is None:
-        annotations = list(recording.annotations)
+        annotations = renumbered(recording.annotations, recording, order)
     elif isinstance(marks, pd.DataFrame) and "wave" not in marks:
         annotations = frames.annotations_from(marks)
     else:
         warn_if_foreign(marks, recording)
-        channel = 0 if lead == "global" else find_channel(recording.names, lead, recording.source)
-        annotations = _marks_of(
-            _own_waves(marks, "global" if lead == "global" else recording.names[channel]), channel
+        name = (
+            lead
+            if lead == "global"
+            else recording.names[find_channel(recording.names, lead, recording.source)]
         )
+        annotations = _marks_of(_own_waves(marks, name), order.index(name) if name in order else 0)
     with staged(file, overwrite=overwrite, inputs=recording.meta.get("files", ())) as temporary:
         wfdb_annotations.write_annotations(temporary, annotations, *_clock(recording, file))
     return file

@@ -78,6 +78,28 @@ def without_heartbeat(sizes: Floats, noise: Floats) -> Bools:
     return sizes < np.fmin(_FLAT_SHARE * usual + 7 * np.fmax(noise, 0), 1.5 * _LOST_SHARE * usual)
 
 
+def on_rails(trace: Floats, *, known: bool) -> Bools:
+    """Where an electrogram is at a rail. Its deflections can be too brief for an ECG's plateau.
+
+    If it is `known` to be clipped, its greatest magnitude is the rail. Otherwise an extreme must be held for
+    three samples, and reached by a steep step.
+    """
+    extent, railed = np.ptp(trace), np.zeros(len(trace), bool)
+    for level in (trace.min(), trace.max()):
+        at = trace == level
+        if known and abs(level) > 0.99 * np.abs(trace).max():
+            railed |= at
+        elif (
+            len(spans := _spans(at, 3))
+            and abs(level - median(trace[:: len(trace) // 500 + 1])) > 0.1 * extent
+        ):
+            steps = np.abs(trace.take(spans + np.array([-1, 0]), mode="clip") - level)
+            changes = np.abs(np.diff(trace))
+            quantum = changes[changes > _SMOOTH * extent].min(initial=extent)
+            railed |= at & (steps.max() > max(_CLIP_STEP * extent, 3.5 * quantum))
+    return railed
+
+
 def _spans(mask: Bools, at_least: float) -> Ints:
     padded = np.concatenate([[False], mask, [False]])
     spans = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

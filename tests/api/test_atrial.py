@@ -47,3 +47,10 @@ def test_ludb_fibrillation_stands_out_from_sinus_rhythm(shared):
         v1, ii = (fibrillating.leads.loc[lead] for lead in ("V1", "LII"))
         assert v1["rms_mv"] > 1.5 * sinus
         assert v1["dominant_frequency_hz"] == pytest.approx(ii["dominant_frequency_hz"], abs=0.3)
+
+
+@pytest.mark.parametrize("hertz", [3.0, 3.6])
+def test_slow_flutter_is_not_taken_at_its_harmonic(hertz):
+    ecg = sa.simulate_ecg(p_ms=None, heart_rate_bpm=70, rr_sd_ms=120).ecg
+    ecg.data = ecg.data.add(0.2 * (hertz * ecg.data.index.to_numpy() % 1 - 0.5), axis=0)
+    assert ecg.atrial_waves().dominant_frequency_hz == pytest.approx(hertz, abs=0.1)

@@ -318,3 +318,17 @@ def test_a_saturated_pacing_channel_has_no_activations(shared):
 def test_every_node_of_a_reentry_has_its_cycle_length(shared):
     result = sa.read(shared / "formats" / "igb" / "phie_recovery_256.igb").measure()
     np.testing.assert_allclose(result.channels["cycle_length_ms"], 160, atol=8)
+
+
+def test_a_briefly_clipped_deflection_has_no_voltage():
+    result = egm({"CS 1-2": np.clip(deflections(BEATS, 8), -2, 2)}, noise=0).measure()
+    assert len(result.activations) == len(BEATS)
+    assert result.activations["voltage_mv"].isna().all()
+
+
+def test_every_second_activation_being_small_is_flagged():
+    times = np.arange(0.3, TIMES[-1] - 0.3, 0.3)
+    result = egm(
+        {"CS 1-2": deflections(times[::2], 1) + deflections(times[1::2], 0.25)}, noise=0.005
+    ).measure()
+    assert "small_deflections" in [flag.code for flag in result.flags]

@@ -248,7 +248,10 @@ def test_names_in_a_title_or_in_comments_give_the_order(tmp_path, layout):
     assert read_electrode_nodes(path) == nodes
 
 
-def test_a_comment_that_hints_at_another_order_is_pointed_out(tmp_path):
-    (path := tmp_path / "electrodes.dat").write_text("# RA LA RL LL V1-V6\n" + "\n".join(map(str, range(10))))
-    with pytest.warns(sa.SignalWarning, match="does not name each node once"):
+@pytest.mark.parametrize(
+    "hint", ["RA LA RL LL V1-V6", "RA LA RL LL, then the chest", "RA LA RL LL follow V1 V2 V3 V4 V5 V6"]
+)
+def test_a_comment_that_hints_at_another_order_is_pointed_out(tmp_path, hint):
+    (path := tmp_path / "electrodes.dat").write_text(f"# {hint}\n" + "\n".join(map(str, range(10))))
+    with pytest.warns(sa.SignalWarning, match="not as a plain list"):
         assert read_electrode_nodes(path)["V1"] == 0

@@ -5,6 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from signalanalysis.core.errors import FormatError, OptionError
+from signalanalysis.io.ep_lab import hertz
+from signalanalysis.io.resting import moment_in
 from signalanalysis.io.text import decode, line_blocks, read_bytes, read_text
 
 TEXT = "time,I (µV)\n0.000,12\n0.002,13\n"
@@ -61,3 +63,8 @@ def test_blocks_hold_whole_lines_wherever_they_are_cut(tmp_path_factory, lines, 
     blocks = list(line_blocks(path, size=size))
     assert "".join(blocks) == "\n".join(lines)
     assert all(block.endswith("\n") for block in blocks[:-1])
+
+
+def test_dates_and_rates_as_other_countries_write_them():
+    assert [moment_in(text).date().isoformat() for text in ("04.03.2020", "03-04-2020")] == ["2020-03-04"] * 2
+    assert [hertz(text) for text in ("1 000Hz", "2'000 Hz", "977 Hz")] == [1000, 2000, 977]

@@ -36,3 +36,29 @@ def test_a_channel_keeps_its_kind_or_the_loss_is_said(tmp_path, suffix):
         assert open_recording(path).channels[1].kind == "unipolar"
     else:
         assert [c.kind for c in open_recording(write_recording(recording, path)).channels] == ["unipolar"] * 2
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_annotations_stay_on_their_channels(tmp_path, suffix):
+    names = ["V5", "LII", "LI"]
+    marks = [Annotation(0.1 * (1 + at), channel=at, text=name) for at, name in enumerate(names)]
+    source = Recording.from_stored(SAMPLES[:, [0, 1, 0]], 500, list(map(Channel, names)), annotations=marks)
+    ecg = sa.read(write_recording(source, tmp_path / "in.hea"), channels=["I", "V5", "II"])
+    back = open_recording(ecg.write(tmp_path / f"out{suffix}"))
+    assert [back.meta["file_channels"][mark.channel] for mark in back.annotations] == names
+
+
+def test_waves_are_marked_on_the_channel_of_the_record_beside_them(tmp_path):
+    leads = sa.simulate_ecg().ecg.data[["V5", "LII", "LI"]].to_numpy()
+    source = Recording.from_stored(leads, 500, list(map(Channel, ["V5", "LII", "LI"])))
+    ecg = sa.read(write_recording(source, tmp_path / "r.hea"))
+    ecg.write_annotations(tmp_path / "r.pu", ecg.measure(), lead="I")
+    assert set(ecg.read_annotations(tmp_path / "r.pu")["channel"]) == {2}
+
+
+def test_a_sleep_study_is_measured_in_its_ecg_alone(tmp_path):
+    edfio = pytest.importorskip("edfio")
+    signals = [edfio.EdfSignal(SAMPLES[:, 0], 500, label=n, physical_dimension="uV") for n in ("ECG", "Thor")]
+    edfio.Edf(signals).write(tmp_path / "night.edf")
+    with pytest.warns(sa.SignalWarning, match="Thor are not labelled"):
+        assert list(sa.read(tmp_path / "night.edf").header["kind"]) == ["surface", "other"]

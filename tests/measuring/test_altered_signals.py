@@ -114,3 +114,59 @@ def test_leads_in_arbitrary_units_give_intervals_until_the_gain_is_given(tmp_pat
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         np.testing.assert_allclose(sa.read(path, gain=40).data, ecg.data, atol=1e-6)
+
+
+STIMULUS = np.array([0.3, -1, 0.8, 1, 0.6, 0.2, -0.3, -0.4])
+LEADS = ["LI", "LII", "V1", "V2", "V3", "V4", "V5", "V6"]
+
+
+def simulated_beat(rest_ms, length_ms, **shape):
+    """Eight leads at 1000 Hz, which lie at zero for `rest_ms` before the QRS."""
+    leads = sa.simulate_ecg(duration=1.4, fs=1000, p_ms=None, **shape).ecg.data[LEADS]
+    return leads.to_numpy(copy=True)[500 - rest_ms :][:length_ms]
+
+
+def true_area(beat, qrs_ms):
+    return np.linalg.norm(sa.Vcg(sa.Ecg.from_array(beat, 1000, LEADS)).to_array()[:qrs_ms].sum(axis=0))
+
+
+@pytest.mark.parametrize("length_ms", [300, 400, 500])
+@pytest.mark.parametrize("qrs_ms", [120, 140, 180])
+def test_depolarisation_alone_has_a_whole_qrs_and_no_qt(qrs_ms, length_ms):
+    beat = simulated_beat(5, length_ms, qrs_ms=qrs_ms, qt_ms=440, paced=True, t_scale=0)
+    summary = sa.Ecg.from_array(beat, 1000, LEADS).measure().summary
+    assert summary["qrs_ms"] == pytest.approx(qrs_ms, abs=12)
+    assert summary["qrs_area_mv_ms"] == pytest.approx(true_area(beat, length_ms), rel=0.02)
+    assert np.isnan(summary["qt_ms"])
+
+
+@pytest.mark.parametrize(("first", "width", "height"), [(0, 2, 0.3), (1, 2, 0.3), (0, 5, 20), (1, 5, 2)])
+def test_a_stimulus_on_the_q_wave_leaves_the_origin(first, width, height):
+    beat = simulated_beat(0, 600)
+    area = true_area(beat, 90)
+    beat[first : first + width] += height * STIMULUS
+    summary = sa.Ecg.from_array(beat, 1000, LEADS).measure().summary
+    assert summary["qrs_area_mv_ms"] == pytest.approx(area, rel=0.02)
+
+
+def test_the_old_functions_pass_over_a_late_stimulus():
+    beat = simulated_beat(20, 600)
+    beat[10:12] += 2 * STIMULUS
+    leads = sa.Ecg.from_array(beat, 1000, LEADS).data
+    assert sa.ecg.get_qrs_start(leads) == [pytest.approx(0.02, abs=0.003)]
+    [start], [end], _ = sa.vcg.get_qrs_start_end(get_vcg_from_ecg(leads))
+    assert 0.02 <= start < 0.04 and 0.07 < end <= 0.11
+
+
+@pytest.mark.parametrize("change", [lambda e: e.filtered(lowpass_hz=150), lambda e: e.resampled(500)])
+def test_spikes_are_not_smeared_into_the_origin(change):
+    beat = simulated_beat(5, 600, qrs_ms=160, paced=True)
+    angle = sa.Ecg.from_array(beat, 1000, LEADS).measure().summary["qrst_angle_mean_deg"]
+    beat[:2] += 20 * STIMULUS
+    result = change(sa.Ecg.from_array(np.tile(beat, (4, 1)), 1000, LEADS)).measure()
+    assert "spikes_bridged" in codes(result)
+    assert result.summary["qrst_angle_mean_deg"] == pytest.approx(angle, abs=1)
+
+
+def test_a_higher_rate_restores_no_bandwidth():
+    assert "low_bandwidth" in codes(sa.demo_ecg().resampled(100).resampled(1000).measure())

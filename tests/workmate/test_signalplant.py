@@ -110,7 +110,8 @@ def test_a_newer_version_is_refused(recording, tmp_path):
 
 
 def test_channels_renamed_by_another_program_keep_their_new_names(recording, tmp_path):
-    path = write_recording(recording.select(["I", "ABL"]), tmp_path / "out.h5")
+    with pytest.warns(sa.SignalWarning, match="go to the first channel"):
+        path = write_recording(recording.select(["I", "ABL"]), tmp_path / "out.h5")
     with h5py.File(path, "r+") as file:
         file["Info"][0] = (b"V1", b"RAW", b"mV")
     assert open_recording(path).names == ["V1", "ABL"]

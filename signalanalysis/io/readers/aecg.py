@@ -85,10 +85,11 @@ def _timestamp(text: str) -> datetime | None:
 
 
 def _seconds(element: Element | None) -> float | None:
-    """A quantity of time in seconds; or, where there is no unit, a timestamp on one fixed axis."""
+    """A quantity of time in seconds; or a timestamp on one fixed axis."""
     if element is None:
         return None
-    if "unit" not in element.attrib and (time := _timestamp(element.get("value", ""))):
+    text = element.get("value", "")
+    if ("unit" not in element.attrib or re.match(r"\d{14}", text)) and (time := _timestamp(text)):
         return (time - _EPOCH).total_seconds()
     value, factor = number(element.get("value")), seconds_per(element.get("unit", "s"))
     return None if value is None or factor is None else value * factor

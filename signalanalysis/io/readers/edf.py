@@ -98,7 +98,7 @@ def _open(path: Path, units: str | None = None, signal_rate: float | None = None
     recording = Recording(
         fs,
         int(starts[-1]) + length,
-        _without_eeg([_channel(signal, units, path) for signal in signals]),
+        _without_others(_without_eeg([_channel(signal, units, path) for signal in signals]), path),
         _fetcher(layout, list(chosen), starts, length),
         meta=meta,
         annotations=[Annotation(note.onset, text=note.text) for note in notes],
@@ -156,6 +156,23 @@ def _without_eeg(channels: list[Channel]) -> tuple[Channel, ...]:
     matches = [_SCALP.fullmatch(channel.name) for channel in channels]
     eeg = any(match and match[1] for match in matches)
     return tuple(replace(c, kind="other") if eeg and m else c for c, m in zip(channels, matches, strict=True))
+
+
+def _without_others(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:
+    """Where some labels say ECG, as in a sleep study, voltages with unknown labels as of the kind "other"."""
+    kinds = [c.kind or kind_of(c.name.strip(), c.unit) for c in channels]
+    named = [bool(re.search("ecg|ekg", c.name, re.I)) for c in channels]
+    others = [
+        c
+        for c, kind, is_ecg in zip(channels, kinds, named, strict=True)
+        if kind == "surface" and not (c.kind or is_ecg or standard_lead(c.name))
+    ]
+    if not others or not any(named) or {"unipolar", "bipolar"} & set(kinds):
+        return channels
+    warn(
+        f"{path}: {', '.join(c.name for c in others[:8])} are not labelled as ECG leads, and are not measured"
+    )
+    return tuple(replace(c, kind="other") if c in others else c for c in channels)
 
 
 def _record_starts(layout: _Layout, fs: float, length: int, width: int) -> Ints:

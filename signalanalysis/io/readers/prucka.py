@@ -21,7 +21,11 @@ _SAMPLE_SUFFIXES = (".txt", ".bin")
 _LIST_HEADING = re.compile(r"^\W*Channel\s+Number\W+Channel\s+Label.*\n", re.M | re.I)
 _LISTED = re.compile(r'^[ \t"]*(\d+)(?:[ \t,;]+(.*?))?[ \t,;"]*$', re.M)
 # Nothing but its label marks a channel as a pressure. RA, RV and LV are left out: they also name catheters.
-_PRESSURE = re.compile(r"(AO|ART|ABP|BP|FA|PA|PAP|PCWP?|PW|CVP|LAP|RAP|LVP|RVP|P[1-4])|.*\bpress.*", re.I)
+_PRESSURE = re.compile(
+    r"P[1-4]( [a-z]+)?|(AO|AORT\w*|ART\w*|ABP|BP|FA|PA|PAP|PCWP?|PW|CVP|LAP|RAP|LVP|RVP) ?(\d|line)?"
+    r"|.*\bpress.*",
+    re.I,
+)
 
 
 def _beside(path: Path, *suffixes: str) -> Path | None:

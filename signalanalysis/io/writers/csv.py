@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from signalanalysis.core.channels import kind_of
+from signalanalysis.core.channels import Channel, Kind, kind_of
 from signalanalysis.core.errors import warn
 from signalanalysis.core.recording import Recording
 from signalanalysis.io.entries import ENTRIES_OPTION, write_side_file
@@ -13,11 +13,14 @@ from signalanalysis.io.tables.output import write_samples
 
 
 def _mistaken_by_label(recording: Recording) -> list[str]:
-    told = [replace(c, kind=kind_of(c.name, c.unit)) for c in recording.channels]
-    told = list(map(in_lab, told)) if any(c.intracardiac for c in told) else told
-    return [
-        c.name for c, back in zip(recording.channels, told, strict=True) if c.kind not in (None, back.kind)
-    ]
+    def kinds(channels: list[Channel]) -> list[Kind | None]:
+        return [
+            c.kind for c in (map(in_lab, channels) if any(c.intracardiac for c in channels) else channels)
+        ]
+
+    told = kinds([replace(c, kind=kind_of(c.name, c.unit)) for c in recording.channels])
+    each = zip(recording.names, kinds(list(recording.channels)), told, strict=True)
+    return [name for name, kind, back in each if kind not in (None, back)]
 
 
 def write(recording: Recording, path: Path, *, identifiers: bool, entries: str = "csv") -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from signalanalysis.core.arrays import Floats
 from signalanalysis.core.channels import Channel, kind_of
 from signalanalysis.core.errors import OptionError, warn
-from signalanalysis.core.leads import printed_name, unique_names
+from signalanalysis.core.leads import printed_name, standard_lead, unique_names
 from signalanalysis.core.recording import Recording
 from signalanalysis.io import edf_notes
 from signalanalysis.io.format import Writer
@@ -203,9 +203,8 @@ def _signal_headers(
     for label, channel, (counts, low, high) in zip(labels, recording.channels, ranges, strict=True):
         cutoffs = {"HP": channel.highpass_hz, "LP": channel.lowpass_hz}
         filters = " ".join(f"{kind}:{hz:g}Hz" for kind, hz in cutoffs.items() if hz)
-        kind = (
-            "" if channel.kind in (None, kind_of(label, channel.unit)) else f"{edf_notes.KIND}{channel.kind}"
-        )
+        told = standard_lead(label) and channel.kind == kind_of(label, channel.unit)
+        kind = "" if told or not channel.kind else f"{edf_notes.KIND}{channel.kind}"
         rows.append((label, kind, channel.unit, low, high, -counts, counts, filters, length, ""))
     rows.append(("EDF Annotations", "", "", "-1", "1", -32768, _LARGEST, "", note_values, ""))
     widths = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
