@@ -28,6 +28,7 @@ from signalanalysis.delineation.beat_traces import Traces, prepare_traces
 _SHORTEST_S = 0.15  # less cannot show a whole QRS complex between two pieces of baseline
 _POSSIBLE, _LIKELY, _SURE, _CERTAIN = 0.15, 0.5, 0.8, 0.9  # probabilities
 _FEWEST_FOR_TEMPLATES = 3  # sure beats
+_FAINT = 0.3  # range of a template, as a share of the lead's steepest slope
 _FEWEST_FOR_VOTE = 3  # leads
 _VOTE = 0.7  # quantile of the leads' own opinions that stands for all
 _REREAD_BLOCKS, _CONTEXT_BLOCKS = 2, 3  # to either side of a doubt, and beyond those
@@ -131,6 +132,9 @@ def _reread_doubts(
     reread = shares[frames]
     if sure.sum() >= _FEWEST_FOR_TEMPLATES:
         templates = typical_beats(traces.values, positions[sure])
+        # On a printed page, a lead was in a gap during most beats, and its part of their template is no shape.
+        faint = np.ptp(templates, axis=2) < _FAINT * scale.max(axis=1, keepdims=True)
+        templates[faint & ~traces.usable.all(axis=1, keepdims=True)] = 0
         match = template_match(windows, scale[:, read].repeat(BLOCK, axis=1), templates)
         informed = beat_shares(windows, scale[:, read], usable, weights, match)
         # Being unlike the other beats speaks only against a small deflection, or one amid noise.

@@ -142,3 +142,11 @@ def test_our_intervals_are_near_the_printed_ones(real, name):
     summary = read(path).measure().summary
     assert summary["qrs_ms"] == pytest.approx(expected["measurements"]["qrs_ms"], abs=12)
     assert summary["qt_ms"] == pytest.approx(expected["measurements"]["qt_ms"], abs=25)
+
+
+def test_no_column_of_a_tachycardia_loses_its_beats(shared):
+    """The page shows 30 complexes, of which the columns' ends cut two."""
+    leads, random = read(shared / "formats/ecg-pdf" / MUSE8).data, np.random.default_rng(0)
+    for first in range(0, 60, 3):
+        altered = leads.iloc[first:] * random.uniform(0.5, 2, 12) + random.normal(size=12)
+        assert 28 <= len(sa.Ecg.from_dataframe(altered).detect_beats()) <= 30
