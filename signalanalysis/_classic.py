@@ -118,6 +118,7 @@ class ClassicSignal(SignalBase):
             band = pass_band(options.get("freq_filter", 40), options.get("filter_type", "low"))
         else:
             band = None, smoothing_cutoff(options.get("window_length", 0.05), options.get("order", 2))
+        recording = conditioning.with_spikes_noted(recording) if band[1] else recording
         if options.get("deriv"):
             recording = replace(recording, flags=(*recording.flags, _DERIVATIVE))
         self._recording = conditioning.with_band(recording, *band)

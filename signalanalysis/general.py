@@ -55,7 +55,8 @@ class Signal(ClassicSignal):
         Parameters
         ----------
         highpass_hz, lowpass_hz : float, optional
-            Cut-offs of second-order Butterworth filters, run forwards and backwards.
+            Cut-offs of second-order Butterworth filters, run forwards and backwards. Pacing spikes are
+            bridged before a low-pass.
         mains : bool or float
             True finds hum at 50 or 60 Hz and subtracts it; a frequency in Hz applies a notch there.
         baseline : bool
@@ -69,7 +70,10 @@ class Signal(ClassicSignal):
         )
 
     def resampled(self, fs: float) -> Self:
-        """A copy at `fs` Hz. Waves and annotations keep their times, and gaps stay gaps."""
+        """A copy at `fs` Hz. Waves and annotations keep their times, and gaps stay gaps.
+
+        Pacing spikes are bridged before the rate is lowered.
+        """
         return self._derived(conditioning.resampled(self._current(), fs))._note("resampled", fs=fs)
 
     def detect_beats(self, *, species: str = "human") -> Floats:
@@ -204,7 +208,8 @@ class Signal(ClassicSignal):
         Parameters
         ----------
         band_hz : (float, float)
-            Where the dominant frequency is sought.
+            Where the dominant frequency is sought. A taller peak from 2.5 to 12 Hz wins if the band holds
+            only its harmonic or its flank.
         """
         from signalanalysis.measuring.atrial import atrial_waves
 

@@ -14,7 +14,7 @@ from signalanalysis.core.recording import Recording
 from signalanalysis.dsp import tables, transforms
 from signalanalysis.general import Signal
 from signalanalysis.io.user_frames import values_of
-from signalanalysis.measuring import conditioning
+from signalanalysis.measuring import derived_vcg
 from signalanalysis.measuring.dipoles import (
     calculate_delta_dipole_angle,
     compare_dipole_angles,
@@ -85,7 +85,7 @@ class Vcg(Signal):
     @classmethod
     def _typed(cls, recording: Recording) -> Recording:
         if recording.names == ["ch1", "ch2", "ch3"]:
-            return conditioning.as_xyz(recording)
+            return derived_vcg.as_xyz(recording)
         if not transforms.has_leads(recording.names, "measured"):
             raise OptionError(
                 f"a Vcg has the channels x, y and z, not {', '.join(recording.names)}: use Vcg(ecg)"
@@ -93,7 +93,7 @@ class Vcg(Signal):
         return recording
 
     def _transform(self, ecg: Signal, method: str | None) -> None:
-        self._adopt(conditioning.vcg_of(ecg._current(), method))
+        self._adopt(derived_vcg.vcg_of(ecg._current(), method))
         self.meta, self.comments = copy.deepcopy(self.meta), list(ecg.comments)
         self.filename, self.data_source, self.ecg_filter = ecg.filename, ecg.data_source, ecg.filter
         self._note("Vcg", method=self.meta["vcg_method"])
@@ -126,7 +126,7 @@ def get_vcg_from_ecg(ecgs: Any, *, method: str = "kors") -> list[pd.DataFrame]:
     for frame in tables.as_frames(ecgs):
         leads = values_of(frame.iloc[:, transforms.lead_positions(tables.names_of(frame), method)])
         recording = Recording.from_stored(leads, tables.likely_rate(frame), channels)
-        xyz, flags = conditioning.trusted_xyz(recording, method)
+        xyz, flags = derived_vcg.trusted_xyz(recording, method)
         _warn_if_distorted(flags, None)
         results.append(pd.DataFrame(xyz, index=frame.index, columns=list(XYZ)))
     return results

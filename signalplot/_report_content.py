@@ -9,7 +9,7 @@ from signalanalysis.cohort.privacy import OLDEST_YEARS, Scrubber, coarse_age
 from signalanalysis.core.errors import Flag
 from signalanalysis.core.recording import Recording
 from signalanalysis.measuring.result import HEADLINES, Measurements, is_missing
-from signalanalysis.measuring.trust import UNCALIBRATED
+from signalanalysis.measuring.trust import in_true_mv
 from signalplot._canvas import printable
 
 NOTICE = "Research software, not a medical device. Not for diagnosis or treatment."
@@ -61,7 +61,7 @@ class Content:
     @property
     def calibrated(self) -> bool:
         """Whether the samples are in true mV."""
-        return not any(flag.code in UNCALIBRATED for flag in self.recording.flags)
+        return in_true_mv(self.recording)
 
     @property
     def has_device_values(self) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import signalanalysis as sa
+from signalanalysis.measuring.electrograms import _FINDINGS
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -43,5 +44,6 @@ def test_every_flag_code_is_explained():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "signalanalysis").rglob("*.py"))
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     codes = set(re.findall(r'Flag\(\s*"(\w+)"', source))
+    codes |= {code for code, _ in _FINDINGS.values()}
     assert "no_beats" in codes
     assert sorted(code for code in codes if f"`{code}`" not in manual) == []

@@ -8,7 +8,11 @@ from types import FrameType, ModuleType
 
 
 class SignalError(Exception):
-    """Bad input. The message names the file, the cause and the remedy."""
+    """Bad input. The message names the file, the cause and the remedy.
+
+    Where it fits, the error is also a `ValueError`, `FileNotFoundError`, `FileExistsError`, `OSError` or
+    `ImportError`. The names of the subclasses are internal.
+    """
 
 
 class MissingFileError(SignalError, FileNotFoundError):

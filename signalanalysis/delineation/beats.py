@@ -132,7 +132,7 @@ def _reread_doubts(
     reread = shares[frames]
     if sure.sum() >= _FEWEST_FOR_TEMPLATES:
         templates = typical_beats(traces.values, positions[sure])
-        # On a printed page, a lead was in a gap during most beats, and its part of their template is no shape.
+        # On a printed page, a lead is in a gap during most beats, and its template is then no shape.
         faint = np.ptp(templates, axis=2) < _FAINT * scale.max(axis=1, keepdims=True)
         templates[faint & ~traces.usable.all(axis=1, keepdims=True)] = 0
         match = template_match(windows, scale[:, read].repeat(BLOCK, axis=1), templates)

@@ -92,22 +92,22 @@ def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:
     separator = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet saves with its locale's
     rows = csv.reader(io.StringIO(text), delimiter=separator)
     heading = [name.strip().lower() for name in next(rows, [])]
+    numbered = [(rows.line_num, row) for row in rows if "".join(row).strip()]
+    if "entries_version" in heading:
+        at = heading.index("entries_version")
+        stated = (row[at].strip() for _, row in numbered if len(row) == len(heading))
+        if (version := max((int(cell) for cell in stated if cell.isdecimal()), default=0)) > FORMAT_VERSION:
+            raise FormatError(f"{path} is in version {version} of its format: update signalanalysis")
     from_epycon = set(_EPYCON_COLUMNS) <= set(heading)
     if not from_epycon and not {"time", "group", "text"} <= set(heading):
         raise FormatError(f"{path} is not a table of entries with time, group and text: mend or move it")
     annotations, unreadable = [], []
-    for row in rows:
-        if not "".join(row).strip():
-            continue
+    for line, row in numbered:
         try:
             cells = dict(zip(heading, row, strict=True))
-            version = _number(cells.get("entries_version") or "0")
             annotations.append(_epycon_entry(cells) if from_epycon else _own_entry(cells))
         except ValueError:
-            unreadable.append(rows.line_num)
-            continue
-        if version > FORMAT_VERSION:
-            raise FormatError(f"{path} is in version {version:g} of its format: update signalanalysis")
+            unreadable.append(line)
     if unreadable:
         warn(f"{path}: {len(unreadable)} rows cannot be read and are left out, from line {unreadable[0]}")
     return sorted(annotations, key=lambda annotation: annotation.time)

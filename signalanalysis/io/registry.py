@@ -42,6 +42,8 @@ _LASTING_FLAGS = (
     "clipped_samples",
     "composite",
     "pages_joined",
+    "spikes_bridged",
+    "spikes_smeared",
 )
 
 

@@ -15,7 +15,7 @@ from signalanalysis.dsp.filters import butterworth
 from signalanalysis.dsp.spectrum import dominant_frequency
 from signalanalysis.measuring.blocks import body_surface_leads
 from signalanalysis.measuring.pipeline import measure
-from signalanalysis.measuring.trust import UNCALIBRATED
+from signalanalysis.measuring.trust import in_true_mv
 from signalanalysis.metrics.faults import find_faults, without_faults
 
 _ATRIAL_HZ = (2.0, 30.0)
@@ -76,7 +76,7 @@ def atrial_waves(recording: Recording, band: tuple[float, float]) -> AtrialWaves
         columns=["amplitude_mv", "rms_mv", "dominant_frequency_hz", "regularity"],
     )
     flags = list(recording.flags)
-    if any(flag.code in UNCALIBRATED for flag in flags):
+    if not in_true_mv(recording):
         table[["amplitude_mv", "rms_mv"]] = np.nan
     unevenness = np.median(np.abs(np.diff(rows, 2))) / np.median(np.diff(rows))
     if math.isfinite(result.summary["pr_ms"]):

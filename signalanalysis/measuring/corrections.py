@@ -80,12 +80,12 @@ def parse(fiducials: Any) -> Corrections:
 def _from_mapping(content: Mapping[str, Any], source: str) -> Corrections:
     limits, times = content, []
     if "format" in content or "fiducials" in content:
-        if content.get("format") != FILE_FORMAT or not isinstance(content.get("fiducials"), Mapping):
+        if content.get("format") != FILE_FORMAT:
             raise FormatError(f"{source} is not a corrections file: its format must be {FILE_FORMAT!r}")
-        if content.get("version") != FILE_VERSION:
-            raise FormatError(
-                f"{source} has version {content.get('version')!r}: upgrade signalanalysis to read it"
-            )
+        if isinstance(version := content.get("version"), int) and version > FILE_VERSION:
+            raise FormatError(f"{source} has version {version}: upgrade signalanalysis to read it")
+        if version != FILE_VERSION or not isinstance(content.get("fiducials"), Mapping):
+            raise FormatError(f"{source} is damaged: it needs version {FILE_VERSION} and fiducials by name")
         limits, times = content["fiducials"], content.get("aligned_times", [])
         if not isinstance(times, list) or not all(isinstance(time, Real) for time in times):
             raise FormatError(f"{source} is damaged: aligned_times must be a list of seconds")

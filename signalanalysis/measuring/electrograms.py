@@ -28,7 +28,7 @@ from signalanalysis.dsp.gaps import bridged
 from signalanalysis.dsp.spectrum import dominant_frequency
 from signalanalysis.measuring.blocks import time_scale
 from signalanalysis.measuring.result import Measurements
-from signalanalysis.measuring.trust import UNCALIBRATED
+from signalanalysis.measuring.trust import in_true_mv
 from signalanalysis.metrics.faults import find_faults, on_rails
 
 _BLOCK_S, _SHORTEST_BLOCK_S, _MARGIN_S, _MOST_VALUES = 60, 10, 2, 4_000_000
@@ -124,7 +124,7 @@ def with_electrograms(surface: Measurements, recording: Recording, rules: Rules)
             one.live = False
         elif weak:
             columns["cycle_length_ms"][:] = columns["ari_ms"][:] = columns["recovery_time"][:] = np.nan
-    if any(flag.code in UNCALIBRATED for flag in recording.flags):
+    if not in_true_mv(recording):
         for columns in events:
             columns["voltage_mv"][:] = np.nan
     table = _channel_table(channels, events, found, recording.fs, scale)

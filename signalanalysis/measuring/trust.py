@@ -61,7 +61,7 @@ def trusted_leads(recording: Recording, track: Track, qrs: Floats, duration: flo
         )
         flags.append(Flag("inconsistent_leads", message, named(names, limb)))
         good &= ~limb
-    return Trust(good & _calibrated(recording), flags)
+    return Trust(good & in_true_mv(recording), flags)
 
 
 def _dwarfed_chest_leads(names: list[str], qrs: Floats) -> Bools:
@@ -78,12 +78,13 @@ def _dwarfed_chest_leads(names: list[str], qrs: Floats) -> Bools:
     return dwarfed
 
 
-def _calibrated(recording: Recording) -> bool:
+def in_true_mv(recording: Recording) -> bool:
+    """Whether no flag says that the values are not true mV."""
     return not any(flag.code in UNCALIBRATED for flag in recording.flags)
 
 
 def _limbs_disagree(recording: Recording, track: Track, qrs: Floats, limb: Bools) -> bool:
-    if limb.sum() < 3 or len(qrs) < 3 or not _calibrated(recording):
+    if limb.sum() < 3 or len(qrs) < 3 or not in_true_mv(recording):
         return False
     names = list(named(recording.names, limb))
     # Independent noise in each lead breaks the identity too, by about this much in the median beat.

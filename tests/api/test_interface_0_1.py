@@ -1,4 +1,4 @@
-"""The calls that scripts written for 0.1 make, with values worked out by hand."""
+"""The calls that scripts written for 0.1 make, with values worked out independently."""
 
 import inspect
 import subprocess

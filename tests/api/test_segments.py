@@ -39,7 +39,7 @@ def test_padding(pad, before):
 def test_centring(centre, peaks, length):
     samples = RAMP.segment(TWO_BEATS, centre=centre, length=length, fill=np.nan).samples
     assert samples[:, samples.shape[1] // 2, 0].tolist() == peaks
-    assert np.isfinite(samples[0]).sum() == 60 or length == 0.2
+    assert np.isfinite(samples[0]).sum() == (60 if length != 0.2 else 15 if centre == "P" else 20)
 
 
 def test_filling_with_the_signal_itself():

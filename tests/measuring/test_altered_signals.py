@@ -134,7 +134,9 @@ def true_area(beat, qrs_ms):
 @pytest.mark.parametrize("qrs_ms", [120, 140, 180])
 def test_depolarisation_alone_has_a_whole_qrs_and_no_qt(qrs_ms, length_ms):
     beat = simulated_beat(5, length_ms, qrs_ms=qrs_ms, qt_ms=440, paced=True, t_scale=0)
-    summary = sa.Ecg.from_array(beat, 1000, LEADS).measure().summary
+    result = sa.Ecg.from_array(beat, 1000, LEADS).measure()
+    summary = result.summary
+    assert "classical_limits" in codes(result)
     assert summary["qrs_ms"] == pytest.approx(qrs_ms, abs=12)
     assert summary["qrs_area_mv_ms"] == pytest.approx(true_area(beat, length_ms), rel=0.02)
     assert np.isnan(summary["qt_ms"])
@@ -170,3 +172,11 @@ def test_spikes_are_not_smeared_into_the_origin(change):
 
 def test_a_higher_rate_restores_no_bandwidth():
     assert "low_bandwidth" in codes(sa.demo_ecg().resampled(100).resampled(1000).measure())
+
+
+def test_the_old_filter_says_that_it_ran_over_spikes():
+    beat = simulated_beat(5, 600, qrs_ms=160, paced=True)
+    beat[:2] += 20 * STIMULUS
+    ecg = sa.Ecg.from_array(np.tile(beat, (4, 1)), 1000, LEADS)
+    ecg.apply_filter(filter="butterworth", freq_filter=100)
+    assert "spikes_smeared" in codes(ecg.measure())

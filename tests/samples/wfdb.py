@@ -1,4 +1,4 @@
-"""WFDB records, packed by hand from the format's specification."""
+"""WFDB records, packed from the format's specification."""
 
 import numpy as np
 

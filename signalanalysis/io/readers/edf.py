@@ -103,10 +103,9 @@ def _open(path: Path, units: str | None = None, signal_rate: float | None = None
         meta=meta,
         annotations=[Annotation(note.onset, text=note.text) for note in notes],
     )
-    ours = re.search(
-        rf" {edf_notes.EQUIPMENT}(\d+) {edf_notes.FIRST_TIME}(\S+)", edf.local_recording_identification
-    )
-    return _as_written(recording, notes, int(ours[1]), float(ours[2]), path) if ours else recording
+    pattern = rf" {edf_notes.EQUIPMENT}(\d+)\b(?: {edf_notes.FIRST_TIME}(\S+))?"
+    ours = re.search(pattern, edf.local_recording_identification)
+    return _as_written(recording, notes, int(ours[1]), float(ours[2] or 0), path) if ours else recording
 
 
 def _one_rate(signals: dict[int, Any], wanted: float | None, path: Path) -> dict[int, Any]:

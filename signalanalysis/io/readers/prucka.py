@@ -22,7 +22,7 @@ _LIST_HEADING = re.compile(r"^\W*Channel\s+Number\W+Channel\s+Label.*\n", re.M |
 _LISTED = re.compile(r'^[ \t"]*(\d+)(?:[ \t,;]+(.*?))?[ \t,;"]*$', re.M)
 # Nothing but its label marks a channel as a pressure. RA, RV and LV are left out: they also name catheters.
 _PRESSURE = re.compile(
-    r"P[1-4]( [a-z]+)?|(AO|AORT\w*|ART\w*|ABP|BP|FA|PA|PAP|PCWP?|PW|CVP|LAP|RAP|LVP|RVP) ?(\d|line)?"
+    r"PA|PW|P[1-4]( [a-z]+)?|(AO|AORT\w*|ART\w*|ABP|BP|FA|PAP|PCWP?|CVP|LAP|RAP|LVP|RVP) ?(\d|line)?"
     r"|.*\bpress.*",
     re.I,
 )

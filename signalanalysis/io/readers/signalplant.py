@@ -46,8 +46,6 @@ def _own_header(file: Any, path: Path, names: list[str]) -> dict[str, Any]:
     """What we added to a file of ours, unless another program has changed its channels since."""
     if layout.VERSION_ATTRIBUTE not in file.attrs:
         return {}
-    if (version := _number(file.attrs[layout.VERSION_ATTRIBUTE])) > layout.FORMAT_VERSION:
-        raise FormatError(f"{path} is in version {version:g} of our HDF5 format: update signalanalysis")
     dataset = dataset_in(file, layout.HEADER_DATASET, path)
     header = {} if dataset is None else json.loads(dataset[()].tobytes())
     return header if header.get("stored_names") == names else {}
@@ -133,6 +131,8 @@ def _open(
     if is_sel(Probe(path).text):
         path, sel_file = _signal_of(path), sel_file or path
     with open_hdf5(path, text=True) as file:
+        if (version := _number(file.attrs.get(layout.VERSION_ATTRIBUTE, 0))) > layout.FORMAT_VERSION:
+            raise FormatError(f"{path} is in version {version:g} of our HDF5 format: update signalanalysis")
         data, info = dataset_in(file, "Data", path), dataset_in(file, "Info", path)
         if data is None or info is None or data.ndim != 2 or data.dtype.kind not in "fiu":
             raise FormatError(f"{path} is HDF5 but not SignalPlant's, which has the datasets Data and Info")
