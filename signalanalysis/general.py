@@ -55,8 +55,7 @@ class Signal(ClassicSignal):
         Parameters
         ----------
         highpass_hz, lowpass_hz : float, optional
-            Cut-offs of second-order Butterworth filters, run forwards and backwards. Pacing spikes are
-            bridged before a low-pass.
+            Cut-offs of second-order Butterworth filters, run forwards and backwards.
         mains : bool or float
             True finds hum at 50 or 60 Hz and subtracts it; a frequency in Hz applies a notch there.
         baseline : bool
@@ -70,10 +69,7 @@ class Signal(ClassicSignal):
         )
 
     def resampled(self, fs: float) -> Self:
-        """A copy at `fs` Hz. Waves and annotations keep their times, and gaps stay gaps.
-
-        Pacing spikes are bridged before the rate is lowered.
-        """
+        """A copy at `fs` Hz. Waves and annotations keep their times, and gaps stay gaps."""
         return self._derived(conditioning.resampled(self._current(), fs))._note("resampled", fs=fs)
 
     def detect_beats(self, *, species: str = "human") -> Floats:

@@ -106,10 +106,10 @@ def _choose_p(
     # Flutter conducted 2:1 does so beat after beat, but the network is less sure of it than of a true P wave.
     fast = near @ (onsets - previous < _FLUTTER_RR_S) > near.sum(axis=1) / 2
     doubtful = fast & (near @ height < _FAST_P_LEVEL * (near @ np.sign(height)))
-    chosen[doubtful] = -1
     sure = waves.height > _LONE_P_LEVEL
     spare = sure.copy()
-    spare[chosen[chosen >= 0]] = False
+    spare[chosen[chosen >= 0]] = False  # a doubtful one before a beat is no sign of block either
+    chosen[doubtful] = -1
     # Blocked atria beat at least as often as the ventricles.
     if sure.sum() < _P_PER_BEAT * len(onsets) or doubtful.mean() > 0.5:
         spare[:] = False

@@ -42,7 +42,6 @@ _LASTING_FLAGS = (
     "clipped_samples",
     "composite",
     "pages_joined",
-    "spikes_bridged",
     "spikes_smeared",
 )
 

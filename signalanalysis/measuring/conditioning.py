@@ -10,7 +10,7 @@ from signalanalysis.core.channels import Channel
 from signalanalysis.core.errors import Flag, OptionError
 from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
-from signalanalysis.delineation.pacing import find_pacing_spikes, remove_spikes
+from signalanalysis.delineation.pacing import find_pacing_spikes
 from signalanalysis.dsp import filters
 from signalanalysis.dsp.cleaning import remove_hum
 from signalanalysis.dsp.gaps import across_gaps
@@ -38,24 +38,22 @@ def with_band(recording: Recording, highpass: float | None, lowpass: float | Non
 
 
 def with_spikes_noted(recording: Recording) -> Recording:
-    """The recording, flagged if it has pacing spikes, before a filter that leaves them in."""
+    """The recording, flagged if it has pacing spikes, before a filter smears them.
+
+    They are not taken out, since a rodent's QRS looks the same and the species is not known here.
+    """
     surface = body_surface_leads(recording)
-    if not surface.channels or not len(spikes := find_pacing_spikes(surface.samples(), recording.fs)):
+    noted = any(flag.code == "spikes_smeared" for flag in recording.flags)
+    if (
+        noted
+        or not surface.channels
+        or not len(spikes := find_pacing_spikes(surface.samples(), recording.fs))
+    ):
         return recording
-    message = f"{len(spikes)} spikes were filtered with the signal: they may pass for part of the QRS."
-    return replace(recording, flags=(*recording.flags, Flag("spikes_smeared", message)))
-
-
-def _without_spikes(recording: Recording) -> Recording:
-    """The surface leads without pacing spikes, which a low-pass would smear into the PR segment and QRS."""
-    surface, samples = [c.kind in ("surface", "orthogonal") for c in recording.channels], recording.samples()
-    if not any(surface) or not len(spikes := find_pacing_spikes(samples[:, surface], recording.fs)):
-        return recording
-    samples[:, surface] = remove_spikes(samples[:, surface], spikes)
     message = (
-        f"{len(spikes)} spikes were bridged before filtering or resampling, so pacing is no longer seen."
+        f"{len(spikes)} spikes were smeared by a filter. If they are pacing, onsets and vectors may be wrong."
     )
-    return replace(holding(recording, samples), flags=(*recording.flags, Flag("spikes_bridged", message)))
+    return replace(recording, flags=(*recording.flags, Flag("spikes_smeared", message)))
 
 
 def filtered(
@@ -70,7 +68,7 @@ def filtered(
     if highpass and lowpass and highpass >= lowpass:
         raise OptionError(f"highpass_hz={highpass:g} must be below lowpass_hz={lowpass:g}")
     if lowpass:
-        recording = _without_spikes(recording)
+        recording = with_spikes_noted(recording)
     fs, samples = recording.fs, recording.samples()
     cardiac = [channel.kind not in ("other", "stimulus") for channel in recording.channels]
     values = samples[:, cardiac]
@@ -105,6 +103,6 @@ def resampled(recording: Recording, fs: float) -> Recording:
     if fs == recording.fs:
         return recording
     highest = recording.fs / 2  # a higher rate does not bring back what this one could not hold
-    recording = _without_spikes(recording) if fs < recording.fs else recording
+    recording = with_spikes_noted(recording) if fs < recording.fs else recording
     samples = filters.resampled(recording.samples(), recording.fs, fs)
     return with_band(replace(holding(recording, samples), fs=fs), None, highest)

@@ -14,10 +14,9 @@ from signalanalysis.core.standard import EINTHOVEN_TOLERANCE, limb_mismatch
 from signalanalysis.dsp import filters, transforms
 from signalanalysis.measuring.blocks import LOWEST_RATE_HZ
 from signalanalysis.measuring.conditioning import holding, narrowed
-from signalanalysis.measuring.trust import in_true_mv
+from signalanalysis.measuring.trust import in_true_mv, sampled_steps
 from signalanalysis.metrics.faults import find_faults, without_faults
 
-_CHECKED_S, _SEVERAL_BEATS_S = 30, 2.5
 _FEWEST_CHECKED = 50  # samples; fewer cannot show that a lead is dead
 
 
@@ -41,9 +40,8 @@ def trusted_xyz(recording: Recording, method: str) -> tuple[Floats, list[Flag]]:
         )
         flags.append(Flag("vcg_lead_fault", f"{', '.join(faulty)}: {what} (NaN).", faulty))
         warn(f"{recording.source}: {flags[0].message}")
-    elif fs >= LOWEST_RATE_HZ and recording.duration >= _SEVERAL_BEATS_S:
-        middle = recording.start_time + recording.duration / 2
-        flags += _faults_in_beats(recording.crop(middle - _CHECKED_S / 2, middle + _CHECKED_S / 2))
+    elif fs >= LOWEST_RATE_HZ:
+        flags += _faults_in_beats(recording)
     return transforms.to_xyz(sound, names, method), flags
 
 
@@ -81,8 +79,8 @@ def _limb_faults(recording: Recording) -> list[Flag]:
     names = [name for name in recording.names if name in LIMB_LEADS]
     if len(names) < 3 or not in_true_mv(recording):
         return []
-    limb = recording.select(names).samples(0, round(_CHECKED_S * recording.fs))
-    limb = limb[np.isfinite(limb).all(axis=1)]
+    steps = sampled_steps(recording.select(names))
+    limb = np.cumsum(steps[np.isfinite(steps).all(axis=1)], axis=0)
     if len(limb) < _FEWEST_CHECKED or find_faults(limb, recording.fs).flat.any():
         return []
     # Each lead's own noise, hum and wander break the identity too, but hardly at the peaks of the QRS band.

@@ -110,7 +110,8 @@ def _find_track(
             found, lone = delineate_classical(samples, fs, block.beats, names), no_waves(len(names)).lone_p
         else:
             waves = delineate(samples, fs, block.beats, network=network)
-            return checked_waves(waves, samples, fs, block.beats, names)
+            alone = len(block.beats) == 1 and len(samples) == recording.n_samples
+            return checked_waves(waves, samples, fs, block.beats, names) if alone else waves
         return Waves(found, np.full((len(found), 3), np.nan), lone)
 
     return follow(blocks(recording, clock.scale, known_beats), fs, clock.scale, len(names), waves_of)

@@ -15,6 +15,7 @@ from signalanalysis.measuring.track import Track
 #: Flags of a recording that say that its values are not true mV.
 UNCALIBRATED = ("inconsistent_gains", "normalised", "unknown_scale", "distorted_vcg")
 _CLIPPED_SHARE = 0.3  # of the median's beats; fewer do not reach the median
+_PIECES, _PIECE_S = 12, 5
 _DWARFED = 0.22  # sound leads stay above 0.4
 
 
@@ -93,10 +94,16 @@ def _limbs_disagree(recording: Recording, track: Track, qrs: Floats, limb: Bools
     if not limb_mismatch(qrs[:, limb], names) > allowed:
         return False
     # Medians are not linear, and on a printed page they come from different beats: the samples must agree.
-    samples = recording.select(names).samples(0, round(30 * recording.fs))
-    if not np.isfinite(samples).all(axis=1).any() and names[:3] == list(LIMB_LEADS[:3]):
-        samples, names = samples[:, :3], names[:3]
-    return (
-        limb_mismatch(np.diff(samples[:: max(1, round(recording.fs / 100))], axis=0), names)
-        > EINTHOVEN_TOLERANCE / 2
-    )
+    steps = sampled_steps(recording.select(names), max(1, round(recording.fs / 100)))
+    if not np.isfinite(steps).all(axis=1).any() and names[:3] == list(LIMB_LEADS[:3]):
+        steps, names = steps[:, :3], names[:3]
+    return limb_mismatch(steps, names) > EINTHOVEN_TOLERANCE / 2
+
+
+def sampled_steps(recording: Recording, every: int = 1) -> Floats:
+    """The changes over `every` samples, in pieces spread across a long recording or in all of a short one."""
+    length = round(_PIECE_S * recording.fs)
+    if recording.n_samples <= _PIECES * length:
+        return np.diff(recording.samples()[::every], axis=0)
+    starts = np.linspace(0, recording.n_samples - length, _PIECES).astype(int).tolist()
+    return np.vstack([np.diff(recording.samples(start, start + length)[::every], axis=0) for start in starts])

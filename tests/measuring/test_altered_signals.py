@@ -161,13 +161,38 @@ def test_the_old_functions_pass_over_a_late_stimulus():
 
 
 @pytest.mark.parametrize("change", [lambda e: e.filtered(lowpass_hz=150), lambda e: e.resampled(500)])
-def test_spikes_are_not_smeared_into_the_origin(change):
+def test_smeared_spikes_are_flagged(change):
     beat = simulated_beat(5, 600, qrs_ms=160, paced=True)
-    angle = sa.Ecg.from_array(beat, 1000, LEADS).measure().summary["qrst_angle_mean_deg"]
+    assert "spikes_smeared" not in codes(
+        change(sa.Ecg.from_array(np.tile(beat, (4, 1)), 1000, LEADS)).measure()
+    )
     beat[:2] += 20 * STIMULUS
-    result = change(sa.Ecg.from_array(np.tile(beat, (4, 1)), 1000, LEADS)).measure()
-    assert "spikes_bridged" in codes(result)
-    assert result.summary["qrst_angle_mean_deg"] == pytest.approx(angle, abs=1)
+    assert "spikes_smeared" in codes(change(sa.Ecg.from_array(np.tile(beat, (4, 1)), 1000, LEADS)).measure())
+
+
+def test_a_filter_keeps_a_rodents_qrs():
+    trace = np.exp(-0.5 * ((np.arange(5000) % 200 - 100) / 2) ** 2)
+    assert sa.Ecg.from_array(trace, 1000).filtered(lowpass_hz=400).to_array().max() > 0.95
+
+
+@pytest.mark.parametrize("n_beats", [1, 16])
+def test_a_short_qt_whose_t_wave_starts_at_the_j_point_keeps_its_qrs(n_beats):
+    ms = np.arange(500)
+    qrs, t = (np.sin(np.pi * np.clip((ms - on) / width, 0, 1)) ** 2 for on, width in ((150, 70), (220, 130)))
+    result = sa.Ecg.from_array(np.outer(np.tile(qrs + 0.3 * t, n_beats), STIMULUS), 1000, LEADS).measure()
+    assert result.summary["qrs_ms"] == pytest.approx(70, abs=12)
+
+
+@pytest.mark.filterwarnings("ignore:the VCG of")
+def test_wrong_gains_are_seen_after_a_blank_opening():
+    leads = sa.simulate_ecg(duration=100, noise_mv=0.005).ecg.data
+    leads["LII"] *= 2
+    leads.iloc[:15_000] = 0
+    ecg = sa.Ecg.from_dataframe(leads)
+    assert "inconsistent_leads" in codes(ecg.measure())
+    with pytest.warns(sa.SignalWarning, match="II = I"):
+        warnings.filterwarnings("ignore", ".*railed in places")
+        sa.Vcg(ecg)
 
 
 def test_a_higher_rate_restores_no_bandwidth():

@@ -56,3 +56,8 @@ def test_a_ventricular_drive_train_is_paced(shared):
     result = sa.read(shared / "formats/prucka/prucka.inf").measure()
     assert "paced" in [flag.code for flag in result.flags]
     assert result.summary["median_class"] == "paced"
+
+
+def test_a_sinus_tachycardia_is_no_av_block(shared):
+    flags = sa.read(shared / "data/mitdb/215", stop=300).measure().flags
+    assert "unconducted_p" not in [flag.code for flag in flags]
