@@ -49,8 +49,10 @@ def beats(data):
 
     samples = wfdb.rdrecord(str(data / "mitdb" / "101"), channels=[0]).p_signal[:, 0]
     ecg = sa.Ecg.from_array(samples, 360)
-    theirs = best_time(lambda: detect_heartbeats(samples, 360), 15)
-    row("Beats in 30 minutes of one lead", best_time(ecg.detect_beats, 15), "SleepECG", theirs)
+    # In turns, since a virtual machine's speed drifts by more than the two differ.
+    works = ecg.detect_beats, lambda: detect_heartbeats(samples, 360)
+    ours, theirs = np.min([[best_time(work, 3) for work in works] for _ in range(30)], axis=0)
+    row("Beats in 30 minutes of one lead", ours, "SleepECG", theirs)
 
 
 def start_up(data):

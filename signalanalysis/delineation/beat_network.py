@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from signalanalysis.core.errors import SignalError
-from signalanalysis.delineation.layers import add_bias, convolve, relu, sigmoid
+from signalanalysis.delineation.layers import add_bias, convolve, keep_heap, relu, sigmoid
 
 Weights = dict[str, np.ndarray]
 
@@ -36,6 +36,7 @@ def shipped_weights() -> Weights:
 
 
 def load_weights(path: Path) -> Weights:
+    keep_heap()
     with np.load(path) as stored:
         if stored["version"] > WEIGHTS_VERSION:
             raise SignalError(f"{path} holds beat weights of a newer format; upgrade signalanalysis.")

@@ -3,6 +3,16 @@
 import numpy as np
 
 _SMALL_PRODUCT = 1_000_000  # multiplications, up to which BLAS has a faster path
+_HEAP_BYTES = 16 << 20
+
+
+def keep_heap() -> None:
+    """Free one large block, which teaches glibc to keep its heap.
+
+    Otherwise it hands back and faults in the working memory of every call, which takes a third as long as
+    the arithmetic.
+    """
+    np.empty(_HEAP_BYTES, np.uint8)
 
 
 def convolve(x: np.ndarray, weight: np.ndarray, dilation: int = 1) -> np.ndarray:

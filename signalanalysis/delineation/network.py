@@ -14,7 +14,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from signalanalysis.core.errors import FormatError, MissingFileError
-from signalanalysis.delineation.layers import add_bias, convolve, relu, sigmoid
+from signalanalysis.delineation.layers import add_bias, convolve, keep_heap, relu, sigmoid
 
 MODEL_VERSION = "1.0"
 FORMAT_VERSION = 1
@@ -24,7 +24,6 @@ RATE_HZ = 250.0  # of the signal that the network sees
 FOLD = 4  # samples folded into the channels of one position
 STRIDE = 16  # samples in one position of the coarsest level; the input is a whole number of these
 STEP_S = 0.008  # of the output
-_HEAP_BYTES = 16 << 20
 CONTEXT_DILATIONS = (1, 2, 4, 8, 12, 1, 3, 1)
 
 # name: (inputs, outputs, taps, dilation). With several taps and as many outputs as inputs, it is residual.
@@ -113,9 +112,7 @@ class Network:
     """Trained weights, run on one recording at a time by float32 matrix products."""
 
     def __init__(self, arrays: dict[str, np.ndarray]) -> None:
-        # Freeing one large block teaches glibc to keep its heap. Otherwise it hands back and faults in
-        # the working memory of every call, which takes a third as long as the arithmetic.
-        np.empty(_HEAP_BYTES, np.uint8)
+        keep_heap()
         self._layers = {}
         for name, (inputs, outputs, taps, _) in LAYERS.items():
             weight = arrays[f"{name}.weight"].astype(np.float32).reshape(taps, inputs, outputs)
