@@ -75,6 +75,7 @@ def record(
     canvas: Any = figure.canvas
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
+    console.quiet = not shown  # in older Rich, even a disabled bar ends with a line break
     with (
         staged(path, overwrite=overwrite, inputs=inputs) as draft,
         Progress(console=console, transient=True, disable=not shown, redirect_stdout=False) as bar,

@@ -50,7 +50,8 @@ def without_zones(table: Any, label: str) -> Any:
     for position, field in enumerate(table.schema):
         if pa.types.is_timestamp(field.type) and field.type.tz:
             warn(f"{label}: the column {field.name!r} {_ZONES_DROPPED}")
-            table = table.set_column(position, field.name, pa.compute.local_timestamp(table[position]))
+            local = table[position].to_pandas().dt.tz_localize(None)  # older Arrow knows no fixed offsets
+            table = table.set_column(position, field.name, pa.array(local))
     return table
 
 
