@@ -75,7 +75,8 @@ def convert(
     overwrite : bool
         Convert again what is already there.
     progress : callable, optional
-        Called often with the bytes of input done and the bytes in all.
+        Called often with the bytes of input done and the bytes in all: one call at a time, but not always
+        on the calling thread.
     report : callable, optional
         Called with each `Outcome` as soon as it is known.
 
@@ -210,14 +211,14 @@ class _Job:
 
     def _watched(self, recording: Recording, size: int) -> Recording:
         passes = 2 if self.settings.format == "wfdb" else 1  # its writer first finds each channel's range
-        rows_read, caller = 0, threading.current_thread()
+        rows_read, turn = 0, threading.Lock()
 
         def fetch(start: int, stop: int, columns: Sequence[int]) -> Numbers:
             nonlocal rows_read
-            if threading.current_thread() is caller:
+            with turn:
                 done = min(size, size * rows_read // (passes * recording.n_samples))
                 self.progress(self.done + done, self.total)
-            rows_read += stop - start
+                rows_read += stop - start
             return recording.fetch(start, stop, columns)
 
         return replace(recording, fetch=fetch)
