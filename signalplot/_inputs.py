@@ -56,6 +56,15 @@ def as_recording(source: Any) -> Recording:
     )
 
 
+def given_measurements(result: Any) -> "Measurements":
+    """The value of a `measurements` argument, which must be a result already."""
+    from signalanalysis.measuring.result import Measurements
+
+    if not isinstance(result, Measurements):
+        raise OptionError(f"measurements must be what measure() gives, not a {type(result).__name__}")
+    return result
+
+
 def as_measurements(source: Any) -> "Measurements":
     """Measurements as they are; a signal or frame measured with the default options."""
     from signalanalysis.measuring.result import Measurements

@@ -16,7 +16,7 @@ from signalanalysis.core.recording import Recording
 from signalanalysis.core.standard import positive_number
 from signalanalysis.measuring.result import Measurements, warn_if_foreign
 from signalplot._canvas import MM_PER_INCH, PLAIN, figure_of, new_figure, printable
-from signalplot._inputs import as_recording
+from signalplot._inputs import as_recording, given_measurements
 from signalplot._sheet import PULSE_ROOM, Sheet, Trace, lay_out
 from signalplot._styles import GREY, INK, SMALL, TEXT, WAVE_COLOURS
 
@@ -80,9 +80,8 @@ def plot_paper(
             f"{recording.source} is normalised, so no calibration pulse is true of it: read it without "
             "normalise=True, or draw it with signalplot.ecg.plot"
         )
-    if not isinstance(measurements, Measurements | None):
-        raise OptionError(f"measurements must be what measure() gives, not a {type(measurements).__name__}")
-    warn_if_foreign(measurements, recording)
+    if measurements is not None:
+        warn_if_foreign(given_measurements(measurements), recording)
     pitch = None if row_mm is None else positive_number(row_mm, "row_mm", recording.source)
     chosen: dict[str, Any] = {"layout": layout, "order": order, "leads": leads, "rhythm": rhythm}
     sheet = lay_out(recording, **chosen, start=start, stop=stop, mm_per_s=speed, mm_per_mv=gain, row_mm=pitch)

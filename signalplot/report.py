@@ -12,7 +12,7 @@ from signalanalysis.core.recording import Recording
 from signalanalysis.general import Signal
 from signalanalysis.measuring.result import Measurements, foreign_because
 from signalanalysis.reading import signal_of
-from signalplot._inputs import as_recording, files_of
+from signalplot._inputs import as_recording, files_of, given_measurements
 from signalplot._report_content import content_of
 from signalplot._report_html import page_of
 
@@ -95,8 +95,7 @@ def _first_shown(recording: Recording, asked: Any) -> float:
 
 def _its_own(result: Any, recording: Recording) -> Measurements:
     """The measurements, unless their rate, span or leads show that they are of another signal."""
-    if not isinstance(result, Measurements):
-        raise OptionError(f"measurements must be what measure() gives, not a {type(result).__name__}")
+    result = given_measurements(result)
     if sentence := foreign_because(result, recording):
         raise OptionError(f"{sentence}: pass what its own measure() gives")
     return result

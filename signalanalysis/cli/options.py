@@ -5,11 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from signalanalysis.core.errors import OptionError
-from signalanalysis.dsp.transforms import method_name
 from signalanalysis.io.format import Option, Reader, Writer
 from signalanalysis.io.registry import readers
-from signalanalysis.measuring.blocks import time_scale
-from signalanalysis.measuring.pipeline import check_method
 
 
 def _channel_list(text: str) -> list[str]:
@@ -79,19 +76,25 @@ def _checked_by(check: Callable[[str], object]) -> Callable[[str], str]:
     return parse
 
 
-_MEASURING = (
-    Option("method", "model (default), or hermans for the classical rules", _checked_by(check_method)),
-    Option("species", "human (default), pig, dog, rabbit, rat or mouse", _checked_by(time_scale)),
-    Option("vcg_method", "kors (default), dower, plsv, qlsv or measured", _checked_by(method_name)),
-    Option("fiducials", "corrected limits: a corrections file from a report, or an edited CSV of waves"),
-)
+def _measuring() -> tuple[Option, ...]:
+    # Imported here, so that the commands that only read and write do not load the pipeline and pandas.
+    from signalanalysis.dsp.transforms import method_name
+    from signalanalysis.measuring.blocks import time_scale
+    from signalanalysis.measuring.pipeline import check_method
+
+    return (
+        Option("method", "model (default), or hermans for the classical rules", _checked_by(check_method)),
+        Option("species", "human (default), pig, dog, rabbit, rat or mouse", _checked_by(time_scale)),
+        Option("vcg_method", "kors (default), dower, plsv, qlsv or measured", _checked_by(method_name)),
+        Option("fiducials", "corrected limits: a corrections file from a report, or an edited CSV of waves"),
+    )
 
 
 def add_measure_flags(parser: argparse.ArgumentParser) -> None:
     """A flag for each option of `measure`."""
-    add_flags(parser, "measuring", _MEASURING)
+    add_flags(parser, "measuring", _measuring())
 
 
 def measure_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `measure` that the flags give."""
-    return given(args, _MEASURING)
+    return given(args, _measuring())

@@ -21,6 +21,7 @@ from signalanalysis.core.errors import FormatError, SignalError, SignalWarning
 from signalanalysis.core.recording import Recording
 from signalanalysis.io.entries import is_side_file
 from signalanalysis.io.format import Probe
+from signalanalysis.io.identifiers import holds_identifiers
 from signalanalysis.io.registry import find_reader, read_recording
 from signalanalysis.io.wfdb_comments import described
 from signalanalysis.io.wfdb_header import read_header
@@ -55,7 +56,7 @@ def examine(job: Job, unit: Unit) -> Result:
             meta = recording.meta if recording else _header_meta(path) if format == "wfdb" else None
             result = failure(unit, cause_of(error, unknown), _local(job, message), _shown(job, unit, meta))
             result.format = format
-            if meta and privacy.holds_identifiers(meta):
+            if meta and holds_identifiers(meta):
                 result.words = sorted(privacy.patient_words(meta["patient"]))
             return result
 
@@ -83,7 +84,7 @@ def _shown(job: Job, unit: Unit, meta: Any) -> bool:
         return job.deidentify == "never"
     if meta is None or meta.get("format") == "pdf":  # a page may print a name where no reader looks for one
         return False
-    return not privacy.holds_identifiers(meta) and not unit.names_someone
+    return not holds_identifiers(meta) and not unit.names_someone
 
 
 def _local(job: Job, message: str) -> str:
@@ -136,7 +137,7 @@ def _result(
     result = Result(unit, "measured", format=meta["format"], shown=shown, record=record)
     result.patient_id = str(patient.get("id", ""))
     result.private_message = " ".join(_local(job, note) for note in notes) or None
-    if privacy.holds_identifiers(meta):
+    if holds_identifiers(meta):
         result.words = sorted(privacy.patient_words(patient))
     if job.beats:
         beats = measured.beats

@@ -48,11 +48,6 @@ def coarse_age(years: float) -> float:
     return math.floor(years * 12 + 0.01) / 12 if years < 2 else float(min(math.floor(years), OLDEST_YEARS))
 
 
-def holds_identifiers(meta: Mapping[str, Any]) -> bool:
-    """Whether a recording's own files identify anyone. A number from a public database's table does not."""
-    return bool(set(meta.get("patient", ())) - ({"id"} if "database_row" in meta else set()))
-
-
 def _folded(word: str) -> str:
     letters = unicodedata.normalize("NFKD", word.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
@@ -153,15 +148,13 @@ class Scrubber:
 
     def _in_phrase(self, words: list[re.Match[str]], at: int) -> bool:
         """Whether a word stands in an ECG's wording, where a gap would lose a finding and tell the name."""
-        before, after = (
-            _folded(words[other][0])
-            if 0 <= other < len(words)
-            and words[at].string[words[min(at, other)].end() : words[max(at, other)].start()] in (" ", "-")
-            else ""
-            for other in (at - 1, at + 1)
-        )
-        titled = at > 0 and _folded(words[at - 1][0]) in TITLES
-        return not titled and any(word in ECG_WORDS and word not in self._words for word in (before, after))
+        if at and _folded(words[at - 1][0]) in TITLES:
+            return False
+        word, text = words[at], words[at].string
+        gaps = [(words[at - 1], text[words[at - 1].end() : word.start()])] if at else []
+        gaps += [(after, text[word.end() : after.start()]) for after in words[at + 1 : at + 2]]
+        neighbours = {_folded(other[0]) for other, gap in gaps if gap in (" ", "-")}
+        return bool((neighbours & ECG_WORDS) - self._words)
 
     def _is_name(self, word: str) -> bool:
         return word in self._words or (len(word) > 4 and word.removesuffix("s") in self._words)

@@ -9,9 +9,10 @@ EQUIPMENT = "signalanalysis-"
 VERSION = 1
 #: A subfield of the header that holds the time of the first sample, in seconds.
 FIRST_TIME = "t0="
+#: In the transducer field, of all but the standard leads.
+KIND = "kind: "
 #: Annotations: where the padding of the last data record begins, and where a channel has no samples.
 END = "Recording ends"
-KIND = "kind: "  # in the transducer field, of all but the standard leads
 MISSING = "No signal: "
 
 _PREFIX = re.compile(r"\[(?:([^\s\]]+)|(.*?) (-?\d+) (-?\d+) (-?\d+))\] ?(.*)", re.DOTALL)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from typing import Any
 
 REMOVED = "[removed]"
 # Long numbers and dates with a full year. Intervals and pacing trains (600/300/250) are neither.
@@ -11,6 +12,11 @@ _NUMBERS = (
     r"(?<!\d)\d\d?[./-] ?\d\d?[./-] ?(?:19|20)\d\d(?!\d)",
     r"(?<!\d)(?:19|20)\d\d[./_-]\d\d?[./_-]\d\d?(?!\d)",
 )
+
+
+def holds_identifiers(meta: Mapping[str, Any]) -> bool:
+    """Whether a recording's own files identify anyone. A number from a public database's table does not."""
+    return bool(set(meta.get("patient", ())) - ({"id"} if "database_row" in meta else set()))
 
 
 def _unaccented(text: str) -> str:

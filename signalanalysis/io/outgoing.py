@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from signalanalysis.core.errors import warn
 from signalanalysis.core.recording import Annotation, Recording
-from signalanalysis.io.identifiers import without_identifiers
+from signalanalysis.io.identifiers import holds_identifiers, without_identifiers
 
 
 def renumbered(marks: Sequence[Annotation], recording: Recording, names: Sequence[str]) -> list[Annotation]:
@@ -29,7 +29,7 @@ def without_patient(recording: Recording) -> Recording:
     """The recording without the patient, whom its annotations and comments may name too."""
     meta = {key: value for key, value in recording.meta.items() if key != "patient"}
     patient = {key: str(value) for key, value in recording.meta.get("patient", {}).items()}
-    if not patient or "database_row" in meta:  # a public database's number identifies nobody
+    if not holds_identifiers(recording.meta):
         return replace(recording, meta=meta)
     meta.pop("recorded_at", None)
     if "comments" in meta:

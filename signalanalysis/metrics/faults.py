@@ -84,19 +84,14 @@ def on_rails(trace: Floats, *, known: bool) -> Bools:
     If it is `known` to be clipped, its greatest magnitude is the rail. Otherwise an extreme must be held for
     three samples, and reached by a steep step.
     """
-    extent, railed = np.ptp(trace), np.zeros(len(trace), bool)
+    extent, railed = float(np.ptp(trace)), np.zeros(len(trace), bool)
     for level in (trace.min(), trace.max()):
         at = trace == level
         if known and abs(level) > 0.99 * np.abs(trace).max():
             railed |= at
-        elif (
-            len(spans := _spans(at, 3))
-            and abs(level - median(trace[:: len(trace) // 500 + 1])) > 0.1 * extent
-        ):
+        elif len(spans := _spans(at, 3)) and _off_rest(trace, level, extent):
             steps = np.abs(trace.take(spans + np.array([-1, 0]), mode="clip") - level)
-            changes = np.abs(np.diff(trace))
-            quantum = changes[changes > _SMOOTH * extent].min(initial=extent)
-            railed |= at & (steps.max() > max(_CLIP_STEP * extent, 3.5 * quantum))
+            railed |= at & (steps.max() > max(_CLIP_STEP * extent, _least_cut(trace, extent)))
     return railed
 
 
@@ -116,13 +111,20 @@ def _clipped_spans(lead: Floats, on_rail: Bools, extent: float, plateau: int, fs
     steep, saturated = step > _CLIP_STEP * extent, stops - starts > _SATURATED_S * fs
     if not (steep | saturated).any():
         return spans[:0]
-    # A noise-free lead rests on its extreme value between the beats, and that is no rail.
-    if not abs(lead[starts[0]] - median(lead[:: max(1, len(lead) // 500)])) > 0.1 * extent:
+    if not _off_rest(lead, lead[starts[0]], extent):
         return spans[:0]
-    # A coarse converter makes a plateau of any peak, and leaves it by a step or two.
+    return spans[(steep & (step > _least_cut(lead, extent))) | saturated]
+
+
+def _off_rest(lead: Floats, level: float, extent: float) -> bool:
+    """A noise-free lead rests on its extreme value between the beats, and that is no rail."""
+    return bool(abs(level - median(lead[:: max(1, len(lead) // 500)])) > 0.1 * extent)
+
+
+def _least_cut(lead: Floats, extent: float) -> float:
+    """A coarse converter makes a plateau of any peak, and leaves it by a step or two."""
     changes = np.abs(np.diff(lead))
-    quantum = changes[changes > _SMOOTH * extent].min(initial=extent)
-    return spans[(steep & (step > 3.5 * quantum)) | saturated]
+    return float(3.5 * changes[changes > _SMOOTH * extent].min(initial=extent))
 
 
 def _frozen_spans(leads: Floats, flat: Bools, fs: float) -> list[tuple[int, Ints]]:
