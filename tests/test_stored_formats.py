@@ -49,3 +49,11 @@ def test_newer_versions_are_refused_whatever_else_has_changed(tmp_path):
             sa.read(folder / name)
     with pytest.raises(sa.SignalError, match="version 2"):
         sa.demo_ecg().measure(fiducials=folder / "corrections.json")
+
+
+@pytest.mark.parametrize("version", ["2", "2.0", '"2,0"'])
+def test_newer_entries_are_refused_however_the_version_is_spelt(tmp_path, version):
+    shutil.copy(VERSION_1 / "table.csv", tmp_path)
+    (tmp_path / "table.entries.csv").write_text(f"time,group,text,entries_version\n2.1,V,x,{version}\n")
+    with pytest.raises(sa.SignalError, match="version 2 "):
+        sa.read(tmp_path / "table.csv")

@@ -93,11 +93,8 @@ def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:
     rows = csv.reader(io.StringIO(text), delimiter=separator)
     heading = [name.strip().lower() for name in next(rows, [])]
     numbered = [(rows.line_num, row) for row in rows if "".join(row).strip()]
-    if "entries_version" in heading:
-        at = heading.index("entries_version")
-        stated = (row[at].strip() for _, row in numbered if len(row) == len(heading))
-        if (version := max((int(cell) for cell in stated if cell.isdecimal()), default=0)) > FORMAT_VERSION:
-            raise FormatError(f"{path} is in version {version} of its format: update signalanalysis")
+    if (version := max((_version(heading, row) for _, row in numbered), default=0)) > FORMAT_VERSION:
+        raise FormatError(f"{path} is in version {version:g} of its format: update signalanalysis")
     from_epycon = set(_EPYCON_COLUMNS) <= set(heading)
     if not from_epycon and not {"time", "group", "text"} <= set(heading):
         raise FormatError(f"{path} is not a table of entries with time, group and text: mend or move it")
@@ -111,6 +108,14 @@ def read_entries(path: Path, encoding: str | None = None) -> list[Annotation]:
     if unreadable:
         warn(f"{path}: {len(unreadable)} rows cannot be read and are left out, from line {unreadable[0]}")
     return sorted(annotations, key=lambda annotation: annotation.time)
+
+
+def _version(heading: list[str], row: list[str]) -> float:
+    """The version that a row states, however a spreadsheet has spelt it; 0 if it states none."""
+    try:
+        return _number(dict(zip(heading, row, strict=True)).get("entries_version") or "0")
+    except ValueError:
+        return 0
 
 
 def _number(cell: str) -> float:
