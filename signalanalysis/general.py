@@ -144,6 +144,7 @@ class Signal(ClassicSignal):
         *,
         lead: str = "global",
         overwrite: bool = False,
+        identifiers: bool = False,
     ) -> Path:
         """Write a WFDB annotation file.
 
@@ -159,10 +160,12 @@ class Signal(ClassicSignal):
             Whose waves to write.
         overwrite : bool
             Replace an existing file.
+        identifiers : bool
+            Keep the patient's name and ID in the texts.
         """
         from signalanalysis.measuring.wave_marks import write_marks
 
-        return write_marks(self._current(), path, marks, lead, overwrite)
+        return write_marks(self._current(), path, marks, lead, overwrite, identifiers)
 
     def segment(
         self,

@@ -23,7 +23,7 @@ from signalanalysis.core.recording import Annotation, Recording
 from signalanalysis.delineation.classes import CLASSES
 from signalanalysis.delineation.layout import POINTS, WAVES
 from signalanalysis.io import wfdb_annotations
-from signalanalysis.io.outgoing import renumbered
+from signalanalysis.io.outgoing import renumbered, without_patient
 from signalanalysis.io.wfdb_comments import described
 from signalanalysis.io.wfdb_header import read_header
 from signalanalysis.measuring.result import Measurements, warn_if_foreign
@@ -69,7 +69,12 @@ def read_marks(recording: Recording, path: str | os.PathLike[str]) -> pd.DataFra
 
 
 def write_marks(
-    recording: Recording, path: str | os.PathLike[str], marks: Any, lead: str, overwrite: bool
+    recording: Recording,
+    path: str | os.PathLike[str],
+    marks: Any,
+    lead: str,
+    overwrite: bool,
+    identifiers: bool,
 ) -> Path:
     """Write annotations, or one lead's waves, to a WFDB annotation file."""
     file = Path(path).expanduser()
@@ -88,6 +93,8 @@ def write_marks(
             else recording.names[find_channel(recording.names, lead, recording.source)]
         )
         annotations = _marks_of(_own_waves(marks, name), order.index(name) if name in order else 0)
+    if not identifiers:
+        annotations = list(without_patient(replace(recording, annotations=annotations)).annotations)
     with staged(file, overwrite=overwrite, inputs=recording.meta.get("files", ())) as temporary:
         wfdb_annotations.write_annotations(temporary, annotations, *_clock(recording, file))
     return file

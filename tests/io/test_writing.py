@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import signalanalysis as sa
@@ -62,3 +63,12 @@ def test_a_sleep_study_is_measured_in_its_ecg_alone(tmp_path):
     edfio.Edf(signals).write(tmp_path / "night.edf")
     with pytest.warns(sa.SignalWarning, match="Thor are not labelled"):
         assert list(sa.read(tmp_path / "night.edf").header["kind"]) == ["surface", "other"]
+
+
+@pytest.mark.parametrize("identifiers", [False, True])
+def test_an_annotation_file_names_the_patient_only_when_asked(tmp_path, identifiers):
+    ecg = sa.simulate_ecg().ecg
+    ecg.meta["patient"] = {"name": "Smith John"}
+    ecg.annotations = pd.DataFrame({"time": [1.0], "type": ['"'], "text": ["Smith has pain"]})
+    path = ecg.write_annotations(tmp_path / "r.atr", identifiers=identifiers)
+    assert (b"Smith" in path.read_bytes()) == identifiers
