@@ -94,7 +94,10 @@ class SignalBase:
 
     def _note(self, step: str, **options: Any) -> Self:
         """Add a step to those that `Measurements.settings` lists under ``processing``."""
-        call = f"{step}({', '.join(f'{name}={value}' for name, value in options.items() if value)})"
+        given = (
+            f"{name}={value}" for name, value in options.items() if value is not None and value is not False
+        )
+        call = f"{step}({', '.join(given)})"
         self.meta = {**self.meta, "processing": [*self.meta.get("processing", ()), call]}
         return self
 

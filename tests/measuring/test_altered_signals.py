@@ -205,3 +205,9 @@ def test_the_old_filter_says_that_it_ran_over_spikes():
     ecg = sa.Ecg.from_array(np.tile(beat, (4, 1)), 1000, LEADS)
     ecg.apply_filter(filter="butterworth", freq_filter=100)
     assert "spikes_smeared" in codes(ecg.measure())
+
+
+def test_settings_keep_an_argument_of_zero():
+    ecg = sa.simulate_ecg().ecg
+    ecg.apply_filter(filter="savitzky-golay", window_length=0.01, order=0)
+    assert ecg.measure().settings["processing"] == ["savitzky-golay(window_length=0.01, order=0)"]
