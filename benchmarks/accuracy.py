@@ -57,7 +57,7 @@ def against_cardiologists(data, names, worst):
 
 
 def against_12sl(data, method):
-    """Ours minus the device's, with the shipped weights: none of these records trained them."""
+    """Ours minus the device's, with the shipped weights: none of these records trained the wave network."""
     device = pd.read_csv(data / "ptbxl" / "12sl_qt.csv", index_col="ecg_id")["QT_Int_Global"]
     headers = sorted((data / "ptbxl" / "records500").rglob("*.hea"))
     qt = [sa.read(h).measure(method=method).summary["qt_ms"] - device[int(h.stem[:5])] for h in headers]
